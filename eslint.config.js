@@ -1,0 +1,57 @@
+import js from "@eslint/js";
+import { createTypeScriptImportResolver } from "eslint-import-resolver-typescript";
+import { importX } from "eslint-plugin-import-x";
+import { defineConfig } from "eslint/config";
+import globals from "globals";
+import typescript from "typescript-eslint";
+
+// A folder may import from its own layer and from those below it.
+const layers = [
+  ["cli", "graphile", "http"],
+  ["coordinator", "worker-thread", "cron", "client"],
+  ["tasks", "limits", "db", "config"],
+  ["support"],
+];
+const inSource = (folder) => `./src/${folder}`;
+const upwardImports = layers.slice(1).map((layer, above) => ({
+  target: layer.map(inSource),
+  from: [...layers.slice(0, above + 1).flat(), "index.ts"].map(inSource),
+  message: "Imports point one way: see docs/architecture.md.",
+}));
+
+export default defineConfig(
+  { ignores: ["dist", "bench/results"] },
+  js.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  {
+    files: ["test/**/*.{ts,cts,mts}", "*.ts"],
+    extends: [typescript.configs.recommended],
+  },
+  {
+    files: ["{src,dev,bench}/**/*.ts"],
+    extends: [typescript.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      "@typescript-eslint/explicit-function-return-type": ["error", { allowExpressions: true }],
+      "@typescript-eslint/no-confusing-void-expression": ["error", { ignoreArrowShorthand: true }],
+      "@typescript-eslint/no-unnecessary-condition": [
+        "error",
+        { allowConstantLoopConditions: true },
+      ],
+      "@typescript-eslint/restrict-template-expressions": ["error", { allowNumber: true }],
+    },
+  },
+  {
+    files: ["src/**/*.ts"],
+    plugins: { "import-x": importX },
+    settings: {
+      "import-x/extensions": [".ts"],
+      "import-x/parsers": { "@typescript-eslint/parser": [".ts"] },
+      "import-x/resolver-next": [createTypeScriptImportResolver()],
+    },
+    rules: {
+      "import-x/no-cycle": ["error", { ignoreExternal: true }],
+      "import-x/no-restricted-paths": ["error", { zones: upwardImports }],
+    },
+  },
+);
