@@ -1,0 +1,36 @@
+import { constants } from "node:os";
+
+/**
+ * Runs a script's main function. Ctrl-C aborts its signal instead of ending the process, so that it
+ * can clean up. A failure becomes one message and a non-zero exit code.
+ */
+export async function runScript(
+  name: string,
+  main: (signal: AbortSignal) => Promise<void>,
+): Promise<void> {
+  const interruption = new AbortController();
+  const interrupt = (signal: NodeJS.Signals): void => {
+    process.exitCode = 128 + constants.signals[signal];
+    interruption.abort();
+    // A database that has stopped answering must not make the script impossible to leave.
+    setTimeout(() => process.exit(), 10_000).unref();
+  };
+  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, interrupt);
+  for (const stream of [process.stdout, process.stderr]) {
+    stream.on("error", () => interrupt("SIGPIPE"));
+  }
+
+  try {
+    await main(interruption.signal);
+  } catch (error) {
+    if (interruption.signal.aborted) return;
+    console.error(`The ${name} failed: ${messageOf(error)}`);
+    process.exitCode = 1;
+  }
+}
+
+export function messageOf(error: unknown): string {
+  // A refused connection to a host with several addresses has no message of its own.
+  if (error instanceof AggregateError) return error.errors.map(messageOf).join("; ");
+  return error instanceof Error ? error.message : String(error);
+}
