@@ -1,0 +1,5 @@
+import { recordStart } from "../recorder.js";
+
+export default function empty({ n }) {
+  recordStart(n);
+}
