@@ -121,14 +121,15 @@ begin
   loop
     select id into fresh.task_id from @schema._private_tasks where identifier = add_job.identifier;
     exit when found;
-    insert into @schema._private_tasks (identifier) values (add_job.identifier) on conflict do nothing;
+    insert into @schema._private_tasks (identifier) values (add_job.identifier)
+    on conflict (identifier) do nothing;
   end loop;
   while queue_name is not null loop
     select id into fresh.job_queue_id
     from @schema._private_job_queues where queue_name = add_job.queue_name;
     exit when found;
     insert into @schema._private_job_queues (queue_name) values (add_job.queue_name)
-    on conflict do nothing;
+    on conflict (queue_name) do nothing;
   end loop;
 
   fresh.payload := coalesce(payload, '{}');
@@ -160,7 +161,7 @@ begin
   else
     -- A node may lease the key's job between these two statements. The insert then writes nothing
     -- but does lock that row, so the second pass succeeds.
-    loop
+    for pass in 1..2 loop
       update @schema._private_jobs set key = null, attempts = max_attempts, updated_at = now()
       where key = job_key and not is_available;
 
@@ -221,8 +222,9 @@ declare
   unknown_names text[];
   id_sequence regclass;
   job_ids bigint[];
-  listed @schema.job_spec[];
-  places integer[];
+  round_specs @schema.job_spec[];
+  round_places integer[];
+  blocked_specs @schema.job_spec[];
   blocked_places integer[];
   outcome record;
   added @schema._private_jobs[];
@@ -251,7 +253,7 @@ begin
     ) task on true;
     exit when unknown_names is null;
     insert into @schema._private_tasks (identifier) select unnest(unknown_names)
-    on conflict do nothing;
+    on conflict (identifier) do nothing;
   end loop;
   while queue_names is not null loop
     select jsonb_object_agg(name, queue.id), array_agg(name) filter (where queue.id is null)
@@ -262,7 +264,7 @@ begin
     ) queue on true;
     exit when unknown_names is null;
     insert into @schema._private_job_queues (queue_name) select unnest(unknown_names)
-    on conflict do nothing;
+    on conflict (queue_name) do nothing;
   end loop;
 
   if not any_keyed then
@@ -292,28 +294,29 @@ begin
       return;
     end if;
     job_ids := array(select nextval(id_sequence) from generate_series(1, cardinality(specs)));
-    -- Assigning makes this an expanded array, in which a subscript takes constant time.
-    listed := array(select unnest(specs));
-    listed[1] := listed[1];
     added := array_fill(null::@schema._private_jobs, array[cardinality(specs)]);
 
     -- A statement may write a row only once, so the nth spec of each key goes in the nth round.
-    for places in
-      select array_agg(place)
+    for round_specs, round_places in
+      select array_agg(spec), array_agg(place)
       from (
-        select spec.ordinality::integer as place,
-          case when spec.job_key is null then 1 else
-            row_number() over (partition by spec.job_key collate "C" order by spec.ordinality)
+        select spec, place,
+          case when (spec).job_key is null then 1 else
+            row_number() over (partition by (spec).job_key collate "C" order by place)
           end as round
-        from unnest(specs) with ordinality spec
+        from (
+          select unnest(specs) as spec, generate_series(1, cardinality(specs)) as place
+        ) every_spec
       ) numbered
       group by round order by round
     loop
       loop
+        blocked_specs := '{}';
         blocked_places := '{}';
         for outcome in
           with wanted as (
-            select place, job_ids[place] as id, listed[place] as spec from unnest(places) place
+            select spec, place, job_ids[place] as id
+            from (select unnest(round_specs) as spec, unnest(round_places) as place) this_round
           ), written as (
             insert into @schema._private_jobs as job
               (id, task_id, job_queue_id, payload, priority, run_at, max_attempts, flags, key)
@@ -354,13 +357,14 @@ begin
             returning job.id, job.key, job
           )
           -- A full join is never a nested loop, however few rows the planner expects.
-          select wanted.place, written.id, written.job
+          select wanted.spec, wanted.place, written.id, written.job
           from wanted full join written
             on coalesce('key ' || (wanted.spec).job_key, wanted.id::text)
               = coalesce('key ' || written.key, written.id::text)
         loop
           if outcome.id is null then
-            blocked_places := blocked_places || outcome.place;
+            blocked_specs := array_append(blocked_specs, outcome.spec);
+            blocked_places := array_append(blocked_places, outcome.place);
           else
             added[outcome.place] := outcome.job;
           end if;
@@ -369,10 +373,11 @@ begin
 
         -- Running or exhausted jobs hold these keys. The insert has locked them: retire them and retry.
         update @schema._private_jobs set key = null, attempts = max_attempts, updated_at = now()
-        where key = any (array(select (listed[place]).job_key from unnest(blocked_places) place));
+        where key = any (array(select job_key from unnest(blocked_specs))) and not is_available;
         -- Finding none means that a trigger dropped the rows, and would do so again.
         exit when not found;
-        places := blocked_places;
+        round_specs := blocked_specs;
+        round_places := blocked_places;
       end loop;
     end loop;
     return query select * from unnest(added) job where job.id is not null;
