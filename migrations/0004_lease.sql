@@ -1,0 +1,477 @@
+-- Leasing. howdah_lease, at the end, is the entry; the functions before it are its steps, and run
+-- under its planner settings. "Picking" a row means taking its row lock.
+--
+-- Costs are a task's expected use of a slot, or of a thread, as a share (0 to 1) of the time that a
+-- node plans ahead. They come in arrays parallel to task_ids.
+
+-- A job that cannot be given back unharmed may be leased only to start at once. A crash would spend
+-- a last attempt; a keyed batch that is replaced while leased would take its entries with it.
+create function @schema.howdah_needs_slot(
+  attempts smallint, max_attempts smallint, job_key text, payload json
+) returns boolean
+language sql immutable as $body$
+  select attempts + 1 >= max_attempts or (job_key is not null and json_typeof(payload) = 'array')
+$body$;
+
+-- Picks the earliest due jobs without a named queue, at one priority, from howdah_jobs_by_task.
+create function @schema.howdah_pick_unqueued(
+  level smallint, due_task_ids integer[], earliest timestamptz, due_at timestamptz,
+  forbidden_flags text[], wanted integer,
+  out picked tid[], out contended boolean
+) language plpgsql as $body$
+declare
+  from_run_at timestamptz := earliest;
+  from_id bigint := 0;
+  to_run_at timestamptz;
+  to_id bigint;
+begin
+  picked := '{}';
+  loop
+    -- With several streams, first find where the merged order ends, so as to lock nothing past it.
+    if cardinality(due_task_ids) > 1 then
+      select job.run_at, job.id into to_run_at, to_id
+      from unnest(due_task_ids) as task (id), lateral (
+        select run_at, id from @schema._private_jobs
+        where locked_at is null and attempts < max_attempts
+          and priority = level and num_nonnulls(job_queue_id) = 0 and task_id = task.id
+          and (run_at, id) > (from_run_at, from_id) and run_at <= due_at
+          and (flags ?| forbidden_flags) is not true
+        order by run_at, id limit wanted - cardinality(picked)
+      ) as job
+      order by job.run_at, job.id offset wanted - cardinality(picked) - 1 limit 1;
+    end if;
+
+    picked := picked || array(
+      select job.ctid
+      from unnest(due_task_ids) as task (id), lateral (
+        select ctid from @schema._private_jobs
+        where locked_at is null and attempts < max_attempts
+          and priority = level and num_nonnulls(job_queue_id) = 0 and task_id = task.id
+          and (run_at, id) > (from_run_at, from_id) and run_at <= coalesce(to_run_at, due_at)
+          and (to_id is null or run_at < to_run_at or id <= to_id)
+          and (flags ?| forbidden_flags) is not true
+        order by run_at, id limit wanted - cardinality(picked)
+        for update skip locked
+      ) as job
+    );
+    exit when cardinality(picked) >= wanted or to_id is null;
+    from_run_at := to_run_at;
+    from_id := to_id;
+  end loop;
+
+  -- Whoever has the rows that were skipped may yet leave them.
+  contended := cardinality(picked) < wanted and exists (
+    select from unnest(due_task_ids) as task (id), lateral (
+      select from @schema._private_jobs
+      where locked_at is null and attempts < max_attempts
+        and priority = level and num_nonnulls(job_queue_id) = 0 and task_id = task.id
+        and run_at between earliest and due_at
+        and (flags ?| forbidden_flags) is not true
+      order by run_at, id limit cardinality(picked) + 1
+    ) as job
+    offset cardinality(picked)
+  );
+end
+$body$;
+
+-- Picks the free named queues that own the earliest due jobs at one priority, each with the number
+-- of jobs to take from it. It reads a bounded window of howdah_jobs_by_task; `blocked` says that
+-- the window was spent on queues that cannot be had.
+create function @schema.howdah_pick_queues(
+  level smallint, due_task_ids integer[], earliest timestamptz, due_at timestamptz,
+  forbidden_flags text[], wanted integer, task_ids integer[], slot_costs real[],
+  out queue_ids integer[], out run_lengths integer[], out job_count integer,
+  out contended boolean, out blocked boolean
+) language plpgsql as $body$
+declare
+  window_size constant integer := 2 * wanted + 200;
+  window_was_full boolean;
+  free_ids integer[];
+  free_lengths integer[];
+  candidate record;
+begin
+  select sum(seen.jobs) = window_size,
+         array_agg(seen.id order by seen.place) filter (where seen.is_free),
+         array_agg(least(seen.jobs, ceil(1 / seen.cost))::integer order by seen.place)
+           filter (where seen.is_free)
+  into window_was_full, free_ids, free_lengths
+  from (
+    select job_queue_id as id, count(*) as jobs, min(place) as place,
+           max(slot_costs[array_position(task_ids, task_id)]) as cost,
+           (select is_available from @schema._private_job_queues where id = job_queue_id) as is_free
+    from (
+      select job.job_queue_id, task.id as task_id,
+             row_number() over (order by job.run_at, job.id) as place
+      from unnest(due_task_ids) as task (id), lateral (
+        select job_queue_id, run_at, id from @schema._private_jobs
+        where locked_at is null and attempts < max_attempts
+          and priority = level and num_nonnulls(job_queue_id) = 1 and task_id = task.id
+          and run_at between earliest and due_at
+          and (flags ?| forbidden_flags) is not true
+        order by run_at, id limit window_size
+      ) as job
+      order by job.run_at, job.id limit window_size
+    ) as due
+    group by job_queue_id
+  ) as seen;
+
+  queue_ids := '{}';
+  run_lengths := '{}';
+  job_count := 0;
+  for candidate in
+    select free.id, free.run_length
+    from unnest(free_ids, free_lengths) as free (id, run_length), lateral (
+      select from @schema._private_job_queues
+      where id = free.id and is_available for update skip locked
+    ) as queue
+    limit wanted
+  loop
+    queue_ids := queue_ids || candidate.id;
+    run_lengths := run_lengths || least(candidate.run_length, wanted - job_count);
+    job_count := least(job_count + candidate.run_length, wanted);
+    exit when job_count = wanted;
+  end loop;
+
+  contended := job_count < wanted and cardinality(queue_ids) < coalesce(cardinality(free_ids), 0);
+  blocked := job_count < wanted and window_was_full is true;
+end
+$body$;
+
+-- Picks free named queues when the earliest jobs all belong to locked ones. It hops from queue to
+-- queue in howdah_jobs_by_queue, so a backlog costs one probe however deep, and an idle queue
+-- nothing. It starts at a random queue, so that all take turns if there are too many to compare.
+create function @schema.howdah_pick_queues_by_turn(
+  due_at timestamptz, forbidden_flags text[], wanted integer,
+  task_ids integer[], slot_costs real[], taken_queue_ids integer[],
+  out queue_ids integer[], out run_lengths integer[], out contended boolean
+) language plpgsql as $body$
+declare
+  pivot constant integer := (select floor(random() * max(id)) from @schema._private_job_queues);
+  free_ids integer[];
+  free_lengths integer[];
+begin
+  with recursive hop (id, last_id) as (
+    values (pivot, 2147483647), (0, pivot)
+    union all
+    select next.job_queue_id, hop.last_id
+    from hop, lateral (
+      select job_queue_id from @schema._private_jobs
+      where locked_at is null and attempts < max_attempts
+        and job_queue_id > hop.id and job_queue_id <= hop.last_id
+      order by job_queue_id limit 1
+    ) as next
+  )
+  select array_agg(id order by priority, run_at),
+         array_agg(ceil(1 / cost)::integer order by priority, run_at)
+  into free_ids, free_lengths
+  from (
+    select queue.id, head.priority, head.run_at,
+           slot_costs[array_position(task_ids, head.task_id)] as cost
+    from hop, lateral (
+      select id from @schema._private_job_queues
+      where id = hop.id and is_available
+        -- The pivot is a starting point of the upper half, and met again at the end of the lower.
+        and (hop.id, hop.last_id) <> (pivot, 2147483647)
+      offset 0
+    ) as queue, lateral (
+      select priority, run_at, task_id from @schema._private_jobs
+      where locked_at is null and attempts < max_attempts and job_queue_id = queue.id
+        and run_at <= due_at and array_position(task_ids, task_id) is not null
+        and (flags ?| forbidden_flags) is not true
+      order by priority, run_at, id limit 1
+    ) as head
+    where queue.id not in (select unnest(taken_queue_ids))
+    limit wanted + 200
+  ) as free;
+
+  select coalesce(array_agg(id), '{}'), coalesce(array_agg(run_length), '{}')
+  into queue_ids, run_lengths
+  from (
+    select free.id, least(free.run_length, ceil(wanted::real / cardinality(free_ids))::integer)
+    from unnest(free_ids, free_lengths) as free (id, run_length), lateral (
+      select from @schema._private_job_queues
+      where id = free.id and is_available for update skip locked
+    ) as queue
+    limit wanted
+  ) as picked (id, run_length);
+  contended := cardinality(queue_ids) < least(wanted, coalesce(cardinality(free_ids), 0));
+end
+$body$;
+
+-- Picks a run of consecutive jobs from the front of each picked queue, by howdah_jobs_by_queue. A
+-- run stops before a row that someone else has locked, since skipping it would break the order. A
+-- job that has been tried before goes alone: if it kills the node, nothing else pays an attempt.
+create function @schema.howdah_pick_runs(
+  queue_ids integer[], run_lengths integer[], due_at timestamptz, forbidden_flags text[],
+  task_ids integer[],
+  out picked tid[], out contended boolean
+) language plpgsql as $body$
+declare
+  job record;
+  current_queue_id integer;
+  run_is_open boolean;
+begin
+  picked := '{}';
+  contended := false;
+  for job in
+    select queue.id as queue_id, front.attempts, front.needs_slot, (
+      select ctid from @schema._private_jobs where ctid = front.ctid for update skip locked
+    ) as picked_ctid, front.ctid
+    from (
+      select id, max(run_length) as run_length
+      from unnest(queue_ids, run_lengths) as queue (id, run_length) group by id
+    ) as queue, lateral (
+      select ctid, attempts,
+             @schema.howdah_needs_slot(attempts, max_attempts, key, payload) as needs_slot
+      from @schema._private_jobs
+      where locked_at is null and attempts < max_attempts and job_queue_id = queue.id
+        and run_at <= due_at and array_position(task_ids, task_id) is not null
+        and (flags ?| forbidden_flags) is not true
+      order by priority, run_at, id limit queue.run_length
+    ) as front
+  loop
+    if job.queue_id is distinct from current_queue_id then
+      current_queue_id := job.queue_id;
+      run_is_open := true;
+    elsif job.attempts > 0 or job.needs_slot then
+      run_is_open := false;
+    end if;
+    continue when not run_is_open;
+
+    if job.picked_ctid = job.ctid then
+      picked := picked || job.ctid;
+      run_is_open := job.attempts = 0;
+    else
+      contended := true;
+      run_is_open := false;
+    end if;
+  end loop;
+end
+$body$;
+
+-- The longest prefix of the picked jobs, in starting order, that the node has room for.
+create function @schema.howdah_fit(
+  picked tid[], task_ids integer[], slot_costs real[], thread_costs real[],
+  max_jobs integer, free_slots integer, slot_room real, thread_room real, byte_room bigint
+) returns tid[]
+language plpgsql as $body$
+declare
+  fitting tid[] := '{}';
+  job record;
+begin
+  -- Usually all of them. A stored payload may be compressed, hence the margin on its size.
+  perform from (
+    select array_position(task_ids, task_id) as task, pg_column_size(payload) as stored_bytes,
+           @schema.howdah_needs_slot(attempts, max_attempts, key, payload) as needs_slot
+    from @schema._private_jobs where ctid = any (picked) offset 0
+  ) as weighed
+  having count(*) <= max_jobs and (count(*) <= free_slots or not bool_or(needs_slot))
+    and sum(slot_costs[task]) <= slot_room and sum(thread_costs[task]) <= thread_room
+    and sum(stored_bytes) * 64 <= byte_room;
+  if found then
+    return picked;
+  end if;
+
+  for job in
+    select ctid, array_position(task_ids, task_id) as task, payload,
+           @schema.howdah_needs_slot(attempts, max_attempts, key, payload) as needs_slot
+    from @schema._private_jobs where ctid = any (picked)
+    order by priority, run_at, id limit max_jobs
+  loop
+    exit when slot_room <= 0 or thread_room <= 0 or byte_room <= 0
+      or (job.needs_slot and cardinality(fitting) >= free_slots);
+    fitting := fitting || job.ctid;
+    slot_room := slot_room - slot_costs[job.task];
+    thread_room := thread_room - thread_costs[job.task];
+    byte_room := byte_room - octet_length(job.payload::text);
+  end loop;
+  return fitting;
+end
+$body$;
+
+-- Leases as many of the best runnable jobs as the node has room for.
+--
+--   jobs             one text for the batch, which src/db/job-record.ts reads
+--   leased_at        their locked_at, in microseconds since 1970
+--   rest             why jobs may remain: 'full', 'contended', 'fenced' (the node or its epoch is
+--                    void); null if none does
+--   next_due_ms      the time until the next of the node's jobs falls due, if one was seen
+--   other_task_ids   tasks with due jobs that the node did not name
+--
+-- A queue table's statistics are always stale, so the settings leave the planner only index scans
+-- and nested loops, planned once a session.
+create function @schema.howdah_lease(
+  node_id text, node_epoch integer, task_ids integer[], slot_costs real[], thread_costs real[],
+  max_jobs integer, free_slots integer, slot_room real, thread_room real, byte_room bigint,
+  max_payload_bytes integer, forbidden_flags text[], node_now timestamptz,
+  out jobs text, out leased_at bigint, out rest text, out next_due_ms double precision,
+  out other_task_ids integer[]
+) language plpgsql
+set plan_cache_mode = force_generic_plan set jit = off
+set enable_seqscan = off set enable_bitmapscan = off
+set enable_hashjoin = off set enable_mergejoin = off
+as $body$
+declare
+  due_at constant timestamptz := coalesce(node_now, statement_timestamp());
+  stream record;
+  step record;
+  level smallint;
+  lane integer;
+  due_task_ids integer[] := '{}';
+  earliest timestamptz;
+  next_due_at timestamptz;
+  picked tid[] := '{}';
+  queue_ids integer[] := '{}';
+  run_lengths integer[] := '{}';
+  queued_jobs integer := 0;
+  from_better_levels integer := 0;
+  contended boolean := false;
+  blocked boolean := false;
+  stamp timestamptz;
+  fitting tid[];
+  leased_queue_ids integer[];
+begin
+  -- Step through the streams of howdah_jobs_by_task, best priority first, one probe each.
+  select (-32768)::smallint as priority, -1 as lane, 0 as task_id, due_at as run_at into stream;
+  loop
+    select priority, num_nonnulls(job_queue_id) as lane, task_id, run_at into stream
+    from @schema._private_jobs
+    where locked_at is null and attempts < max_attempts
+      and (priority, num_nonnulls(job_queue_id), task_id)
+        > (stream.priority, stream.lane, stream.task_id)
+    order by 1, 2, 3, 4 limit 1;
+
+    -- Past the last stream of a priority and lane: pick from those that had jobs due.
+    if due_task_ids <> '{}' and (stream.priority, stream.lane) is distinct from (level, lane) then
+      if lane = 0 then
+        select * into step from @schema.howdah_pick_unqueued(
+          level, due_task_ids, earliest, due_at, forbidden_flags, max_jobs - from_better_levels);
+        picked := picked || step.picked;
+        contended := contended or step.contended;
+      elsif not blocked then
+        select * into step from @schema.howdah_pick_queues(
+          level, due_task_ids, earliest, due_at, forbidden_flags, max_jobs - from_better_levels,
+          task_ids, slot_costs);
+        queue_ids := queue_ids || step.queue_ids;
+        run_lengths := run_lengths || step.run_lengths;
+        queued_jobs := queued_jobs + step.job_count;
+        contended := contended or step.contended;
+        blocked := step.blocked;
+      end if;
+      if cardinality(picked) + queued_jobs < max_jobs then
+        next_due_at := least(next_due_at, (
+          select min(future.run_at) from unnest(due_task_ids) as task (id), lateral (
+            select run_at from @schema._private_jobs
+            where locked_at is null and attempts < max_attempts and priority = level
+              and num_nonnulls(job_queue_id) = lane and task_id = task.id and run_at > due_at
+            order by run_at limit 1
+          ) as future
+        ));
+      end if;
+      due_task_ids := '{}';
+      earliest := null;
+    end if;
+
+    if stream.priority is distinct from level then
+      from_better_levels := cardinality(picked) + queued_jobs;
+    end if;
+    exit when stream.priority is null or from_better_levels >= max_jobs;
+    level := stream.priority;
+    lane := stream.lane;
+
+    if stream.task_id <> all (task_ids) then
+      if stream.run_at <= due_at and array_position(other_task_ids, stream.task_id) is null then
+        other_task_ids := other_task_ids || stream.task_id;
+      end if;
+    elsif stream.run_at <= due_at then
+      due_task_ids := due_task_ids || stream.task_id;
+      earliest := least(earliest, stream.run_at);
+    else
+      next_due_at := least(next_due_at, stream.run_at);
+    end if;
+  end loop;
+
+  if blocked then
+    select * into step from @schema.howdah_pick_queues_by_turn(
+      due_at, forbidden_flags, greatest(max_jobs - queued_jobs, 1), task_ids, slot_costs, queue_ids);
+    queue_ids := queue_ids || step.queue_ids;
+    run_lengths := run_lengths || step.run_lengths;
+    contended := contended or step.contended;
+  end if;
+  if queue_ids <> '{}' then
+    select * into step
+    from @schema.howdah_pick_runs(queue_ids, run_lengths, due_at, forbidden_flags, task_ids);
+    picked := picked || step.picked;
+    contended := contended or step.contended;
+  end if;
+
+  if isfinite(next_due_at) then
+    next_due_ms := 1000 * date_part('epoch', next_due_at - coalesce(node_now, clock_timestamp()));
+  end if;
+  if picked = '{}' then
+    -- Queues that looked free, and then had no job, were served by another node in between.
+    rest := case when contended or queue_ids <> '{}' then 'contended' end;
+    return;
+  end if;
+
+  -- A null epoch is a worker that never registers, like graphile-worker's own.
+  if node_epoch is not null then
+    perform pg_advisory_xact_lock_shared(@schema.howdah_node_lock(node_id));
+    perform from @schema.howdah_nodes where id = node_id and epoch = node_epoch and not is_dead;
+    if not found then
+      rest := 'fenced';
+      return;
+    end if;
+  end if;
+
+  fitting := @schema.howdah_fit(picked, task_ids, slot_costs, thread_costs,
+    max_jobs, free_slots, slot_room, thread_room, byte_room);
+  rest := case
+    when cardinality(fitting) < cardinality(picked) or from_better_levels >= max_jobs
+      or (blocked and queue_ids <> '{}') then 'full'
+    when contended then 'contended'
+  end;
+
+  -- Read after picking, so that it is later than any write that had freed one of these rows.
+  stamp := coalesce(node_now, clock_timestamp());
+  leased_at := date_part('epoch', stamp) * 1e6;
+  with leased as (
+    update @schema._private_jobs
+    set attempts = attempts + 1,
+        locked_at = stamp,
+        locked_by = node_id,
+        -- For howdah_return_strays.
+        updated_at = case when attempts + 1 >= max_attempts then stamp else updated_at end
+    where ctid = any (fitting)
+    returning priority, run_at, id, job_queue_id, concat_ws(chr(31),
+      id, task_id, coalesce(job_queue_id, 0), attempts, max_attempts, priority,
+      case
+        when key is null then 0
+        when json_typeof(payload) = 'array' then 2
+        else 1
+      end,
+      revision,
+      date_part('epoch', run_at), date_part('epoch', created_at), date_part('epoch', updated_at),
+      case
+        when key is null and last_error is null and flags is null then ''
+        else json_build_array(key, last_error, flags)::text
+      end,
+      -- No compression shrinks a value 256 times, so only a large one is measured.
+      case
+        when pg_column_size(payload) > max_payload_bytes / 256
+          and octet_length(payload::text) > max_payload_bytes then ''
+        else payload::text
+      end
+    ) as job_record
+  )
+  select string_agg(job_record, chr(30) order by priority, run_at, id),
+         array_agg(job_queue_id) filter (where job_queue_id is not null)
+  into jobs, leased_queue_ids
+  from leased;
+
+  if leased_queue_ids is not null then
+    update @schema._private_job_queues set locked_at = stamp, locked_by = node_id
+    where id = any (leased_queue_ids);
+  end if;
+end
+$body$;

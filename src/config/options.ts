@@ -1,0 +1,146 @@
+import * as values from "./values.ts";
+
+export interface Option<T> {
+  readonly parse: values.Parser<T>;
+  readonly fallback: T;
+  readonly help: string;
+  /** As commander reads it. A `--no-` flag turns its option off, unless the key begins with `no`. */
+  readonly flag?: string;
+  /** graphile-worker's variable. As there, it only replaces the default: a config file beats it. */
+  readonly stockVariable?: string;
+  /** How `--help` words the default, where the value does not say it. */
+  readonly shownDefault?: string;
+}
+
+type Definition<T> = Omit<Option<T>, "fallback">;
+
+function option<T>(fallback: T, definition: Definition<T>): Option<T> {
+  return { ...definition, fallback };
+}
+
+function optional<T>(definition: Definition<T>): Option<T | undefined> {
+  return { ...definition, fallback: undefined };
+}
+
+/** Every plain-valued option. Flags, variables, config keys, checks and `--help` all come from here. */
+export const OPTIONS = {
+  connectionString: optional({
+    flag: "-c, --connection <url>",
+    stockVariable: "DATABASE_URL",
+    parse: values.connectionUrl,
+    help: "the PostgreSQL database",
+    shownDefault: "DATABASE_URL, or the PG* variables",
+  }),
+  schema: option("graphile_worker", {
+    flag: "-s, --schema <name>",
+    stockVariable: "GRAPHILE_WORKER_SCHEMA",
+    parse: values.schemaName,
+    help: "the schema that holds the queue",
+  }),
+  taskDirectory: option("tasks", {
+    flag: "--tasks <path>",
+    parse: values.text,
+    help: "the task folder",
+    shownDefault: "./tasks",
+  }),
+  concurrency: option(1, {
+    flag: "-j, --jobs <count>",
+    parse: values.integer(1, 100_000),
+    help: "how many jobs run at once, over all threads",
+  }),
+  threads: optional({
+    flag: "--threads <count>",
+    parse: values.integer(0, 1_024),
+    help: "worker threads; 0 runs handlers inline",
+    shownDefault: "the lesser of --jobs and the CPUs; 0 in the library",
+  }),
+  threadMemory: optional({
+    flag: "--thread-memory <size>",
+    parse: values.megabytes,
+    help: "the heap limit of each thread",
+    shownDefault: "Node's own",
+  }),
+  maxPoolSize: option(10, {
+    flag: "-m, --max-pool-size <count>",
+    parse: values.integer(1, 10_000),
+    help: "most connections for handlers, over all threads",
+  }),
+  pollInterval: option(2_000, {
+    flag: "--poll-interval <time>",
+    parse: values.duration(1),
+    help: "how often to look for jobs that no notification announced",
+    shownDefault: "2s",
+  }),
+  jobTimeout: optional({
+    flag: "--job-timeout <time>",
+    parse: values.duration(1),
+    help: "the longest run of one job",
+    shownDefault: "none",
+  }),
+  leaseTimeout: option(15_000, {
+    flag: "--lease-timeout <time>",
+    parse: values.duration(500),
+    help: "the silence after which this node counts as dead",
+    shownDefault: "15s",
+  }),
+  shutdownTimeout: optional({
+    flag: "--shutdown-timeout <time>",
+    parse: values.duration(100),
+    help: "the longest shutdown",
+    shownDefault: "25s",
+  }),
+  gracefulShutdownAbortTimeout: optional({
+    parse: values.duration(0),
+    help: "how long into a shutdown running jobs get their abort signal",
+    shownDefault: "5s",
+  }),
+  listenConnection: optional({
+    flag: "--listen-connection <url>",
+    parse: values.connectionUrl,
+    help: "a direct connection for LISTEN, behind a pooler",
+    shownDefault: "the main one",
+  }),
+  noPreparedStatements: option(false, {
+    flag: "--no-prepared-statements",
+    parse: values.boolean,
+    help: "use no named statements, for a pooler that lacks them",
+  }),
+  noMigrate: option(false, {
+    flag: "--no-migrate",
+    parse: values.boolean,
+    help: "only check the schema, and fail if it is not up to date",
+  }),
+  noHandleSignals: option(false, {
+    parse: values.boolean,
+    help: "leave SIGTERM and SIGINT to the application",
+  }),
+  useNodeTime: option(false, {
+    parse: values.boolean,
+    help: "judge run_at by this process's clock, not the database's",
+  }),
+  minResetLockedInterval: option(8 * 60_000, {
+    parse: values.duration(1),
+    help: "the least time between sweeps for graphile-worker's abandoned locks",
+    shownDefault: "8m",
+  }),
+  maxResetLockedInterval: option(10 * 60_000, {
+    parse: values.duration(1),
+    help: "the most time between those sweeps",
+    shownDefault: "10m",
+  }),
+};
+
+export type OptionKey = keyof typeof OPTIONS;
+export type OptionValues = { readonly [Key in OptionKey]: (typeof OPTIONS)[Key]["fallback"] };
+
+export const OPTION_KEYS = Object.keys(OPTIONS) as OptionKey[];
+
+export function longFlagOf(key: OptionKey): string | undefined {
+  return OPTIONS[key].flag?.match(/--[\w-]+/)?.[0];
+}
+
+/** An option's variables: one named after its flag, and one after its key if that differs. */
+export function variablesOf(key: OptionKey): string[] {
+  const names = [longFlagOf(key)?.slice(2) ?? [], key.replace(/[A-Z]/g, "-$&")].flat();
+  return [...new Set(names.map((name) => `HOWDAH_${name.replaceAll("-", "_").toUpperCase()}`))];
+}

@@ -1,0 +1,101 @@
+// Each parser takes a value from code, a file, a flag or a variable. If it will not do, the parser
+// throws an error whose message completes the sentence "The option …".
+
+import { MAX_TIMER_MS } from "../support/clock.ts";
+
+export type Parser<T> = (value: unknown) => T;
+
+/** Milliseconds, or a phrase such as `500ms`, `30s` or `1h30m`. */
+export type Duration = number | string;
+
+function shown(value: unknown): string {
+  if (typeof value === "string") return JSON.stringify(value);
+  const isPlain = typeof value === "number" || typeof value === "boolean";
+  return isPlain ? String(value) : `a value of type ${typeof value}`;
+}
+
+export function integer(min: number, max: number): Parser<number> {
+  return (value) => {
+    const number = typeof value === "string" && /^\s*-?\d+\s*$/.test(value) ? Number(value) : value;
+    if (typeof number === "number" && Number.isInteger(number) && number >= min && number <= max) {
+      return number;
+    }
+    throw new Error(`must be a whole number from ${min} to ${max}, not ${shown(value)}`);
+  };
+}
+
+const UNIT_MS: Record<string, number> = {
+  ms: 1,
+  s: 1_000,
+  m: 60_000,
+  h: 3_600_000,
+  d: 86_400_000,
+  w: 604_800_000,
+};
+const DURATION_PART = /(\d+(?:\.\d+)?)(ms|[smhdw])/g;
+
+/** The milliseconds in a phrase such as `1h30m`, or undefined if it is none. */
+export function phraseToMs(phrase: string): number | undefined {
+  if (phrase === "" || phrase.replace(DURATION_PART, "") !== "") return undefined;
+  let total = 0;
+  for (const [, amount, unit = ""] of phrase.matchAll(DURATION_PART)) {
+    total += Number(amount) * (UNIT_MS[unit] ?? NaN);
+  }
+  return total;
+}
+
+export function duration(minMs: number): Parser<number> {
+  return (value) => {
+    let ms = value;
+    if (typeof value === "string") {
+      const phrase = value.trim();
+      ms = /^\d+$/.test(phrase) ? Number(phrase) : phraseToMs(phrase);
+    }
+    if (typeof ms !== "number" || Number.isNaN(ms)) {
+      throw new Error(`must be a duration such as 500ms, 30s or 1h30m, not ${shown(value)}`);
+    }
+    if (ms < minMs || ms > MAX_TIMER_MS) {
+      throw new Error(`must be from ${minMs}ms to 24d, not ${shown(value)}`);
+    }
+    return ms;
+  };
+}
+
+/** Whole megabytes, or a size such as `512MB` or `2Gi`. */
+export const megabytes: Parser<number> = (value) => {
+  const match = /^\s*(\d+(?:\.\d+)?)\s*(?:([mg])i?b?)?\s*$/i.exec(String(value));
+  const size = match && Math.floor(Number(match[1]) * (match[2]?.toLowerCase() === "g" ? 1024 : 1));
+  if (size !== null && size >= 16) return size;
+  throw new Error(`must be a size of at least 16MB, such as 512MB or 2GB, not ${shown(value)}`);
+};
+
+export const boolean: Parser<boolean> = (value) => {
+  const word = String(value).trim().toLowerCase();
+  if (["true", "1", "yes", "on"].includes(word)) return true;
+  if (["false", "0", "no", "off"].includes(word)) return false;
+  throw new Error(`must be true or false, not ${shown(value)}`);
+};
+
+export const text: Parser<string> = (value) => {
+  if (typeof value === "string" && value !== "" && !value.includes("\0")) return value;
+  throw new Error(`must be some text, not ${shown(value)}`);
+};
+
+export const schemaName: Parser<string> = (value) => {
+  const name = text(value);
+  if (Buffer.byteLength(name) <= 63) return name;
+  throw new Error("must be at most 63 bytes long, or PostgreSQL would cut it short");
+};
+
+/** Never quotes the value, which may hold a password. */
+export const connectionUrl: Parser<string> = (value) => {
+  const url = typeof value === "string" ? value.trim() : "";
+  if (/^[\w-]+$/.test(url)) return `postgres:///${url}`;
+  // A URL may leave out its host, and name a socket in its query instead.
+  const isUrl = /^(postgres(ql)?|pg):\/\//.test(url) && URL.canParse(url.replace("@/", "@host/"));
+  if (isUrl || url.startsWith("socket:") || url.startsWith("/")) return url;
+  throw new Error(
+    "must be a URL such as postgres://user:password@host:5432/database, " +
+      "with any special characters of the password percent-encoded",
+  );
+};

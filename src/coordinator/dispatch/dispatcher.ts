@@ -1,0 +1,216 @@
+import { monotonicNow } from "../../support/clock.ts";
+import { FENCED, SHUTDOWN } from "../../tasks/abort.ts";
+import { RETURNED } from "../../tasks/outcome.ts";
+import type { Ending } from "../../tasks/outcome.ts";
+import { HORIZON_MS } from "../capacity.ts";
+import type { Load } from "../capacity.ts";
+import type { NodeContext } from "../context.ts";
+import type { Executor } from "../executors/executor.ts";
+import type { HeldJob } from "../held-job.ts";
+import { expiryOf } from "./assignment.ts";
+import { Backlog } from "./backlog.ts";
+import { CHUNK_MS, chooseThread, chunkSize } from "./placement.ts";
+import { Station } from "./station.ts";
+import type { StationHooks } from "./station.ts";
+import { ABORT_GRACE_MS } from "./verdict.ts";
+
+const TICK_MS = 10;
+
+export interface DispatcherHooks {
+  /** The job needs nothing more than to have its outcome written. */
+  finished(job: HeldJob, ending: Ending, hasRun: boolean): void;
+  /** The load has changed. */
+  changed(): void;
+  /** A thread for one suspect. It goes when its executor is dismissed. */
+  spareExecutor(): Promise<Executor>;
+}
+
+/** Moves leased jobs into free slots, and sees each of them to an ending. */
+export class Dispatcher {
+  readonly #context: NodeContext;
+  readonly #hooks: DispatcherHooks;
+  readonly #stationHooks: StationHooks;
+  readonly #backlog = new Backlog();
+  readonly #stations = new Set<Station>();
+  /** Jobs that were on a thread when it died. Each keeps its slot, and runs again alone. */
+  readonly #suspects: HeldJob[] = [];
+  readonly #trials = new Set<Station>();
+  #sparesAwaited = 0;
+  #ticker: NodeJS.Timeout | undefined;
+  #isDraining = false;
+
+  constructor(context: NodeContext, hooks: DispatcherHooks) {
+    const { events, settings, logger } = context;
+    this.#context = context;
+    this.#hooks = hooks;
+    this.#stationHooks = {
+      jobTimeoutMs: settings.jobTimeout,
+      isWatched: () => events.watchesJobs(),
+      started: (job) => events.emit("jobStarted", job),
+      ended: (job, ending, wallMs) => {
+        events.emit("jobEnded", job, ending, wallMs);
+        const followers = this.#backlog.ended(job, ending.outcome.kind === "returned");
+        hooks.finished(job, ending, true);
+        this.#giveBack(followers);
+      },
+      restore: (jobs) => this.#backlog.restore(jobs),
+      suspect: (job) => this.#suspects.push(job),
+      changed: () => this.advance(),
+      closed: (station, cause) => {
+        this.#stations.delete(station);
+        this.#trials.delete(station);
+        if (cause === undefined) return;
+        logger.warn(`A thread ${cause}`);
+        events.emit("threadLost", cause);
+      },
+    };
+  }
+
+  get isIdle(): boolean {
+    return this.#slotsInUse() === 0 && this.#backlog.next === undefined;
+  }
+
+  load(): Load {
+    let longSlots = this.#suspects.length;
+    let openThreads = 0;
+    for (const station of this.#stations) {
+      longSlots += station.longChunks;
+      if (station.acceptsWork && station.loadMs < HORIZON_MS) openThreads += 1;
+    }
+    return {
+      slots: this.#context.settings.concurrency,
+      slotsInUse: this.#slotsInUse(),
+      longSlots,
+      openThreads,
+      waiting: this.#backlog.demand(),
+      hasReadyJobs: this.#backlog.next !== undefined,
+    };
+  }
+
+  /** The jobs that are in a slot. */
+  runningJobs(): HeldJob[] {
+    return [...this.#suspects, ...[...this.#stations].flatMap((station) => station.jobs())];
+  }
+
+  /** Returns a function that retires the executor. */
+  addExecutor(executor: Executor): () => void {
+    const station = new Station(executor, this.#stationHooks);
+    this.#stations.add(station);
+    this.advance();
+    return () => {
+      station.retire();
+      station.closeIfDone();
+    };
+  }
+
+  accept(jobs: readonly HeldJob[]): void {
+    this.#backlog.add(jobs);
+    this.advance();
+  }
+
+  /** Starts nothing more, and gives back all that has not started. */
+  drain(): void {
+    this.#isDraining = true;
+    for (const station of this.#stations) station.reclaimAll();
+    this.advance();
+  }
+
+  abortRunning(): void {
+    for (const station of this.#stations) station.abortAll(SHUTDOWN, Infinity);
+  }
+
+  halt(): void {
+    for (const station of this.#stations) station.halt();
+    this.advance();
+  }
+
+  /** The node's identity has been fenced: its jobs are no longer its own. */
+  fence(): void {
+    const deadline = monotonicNow() + ABORT_GRACE_MS;
+    for (const station of this.#stations) station.abortAll(FENCED, deadline);
+    this.#expire(monotonicNow());
+    this.advance();
+  }
+
+  stop(): void {
+    this.#isDraining = true;
+    clearInterval(this.#ticker);
+  }
+
+  advance(): void {
+    if (this.#isDraining) this.#expire(Infinity);
+    else this.#dispatch();
+    this.#trySuspects();
+    if (!this.isIdle) this.#ticker ??= setInterval(() => this.#tick(), TICK_MS);
+    this.#hooks.changed();
+  }
+
+  #dispatch(): void {
+    const now = monotonicNow();
+    let freeSlots = this.#context.settings.concurrency - this.#slotsInUse();
+    let size: number | undefined;
+    for (let next; freeSlots > 0 && (next = this.#backlog.next); freeSlots--) {
+      // It would only come straight back. The next tick or heartbeat deals with it.
+      if (now > Math.min(next.batch.identity.trustedUntil, expiryOf(next))) return;
+      const station = chooseThread(this.#stations);
+      if (station === undefined) return;
+      const waitingJobs = this.#backlog.demand().jobs;
+      size ??= chunkSize(next.task, { waitingJobs, freeSlots, threads: this.#stations.size });
+      const jobs = this.#backlog.take(Math.min(size, station.maxChunkJobs), CHUNK_MS);
+      station.assign(jobs as [HeldJob, ...HeldJob[]], now);
+    }
+  }
+
+  #tick(): void {
+    const now = monotonicNow();
+    for (const station of this.#stations) station.tick(now);
+    this.#expire(now);
+    if (this.isIdle) {
+      clearInterval(this.#ticker);
+      this.#ticker = undefined;
+    }
+    this.advance();
+  }
+
+  #expire(now: number): void {
+    const isLost = (job: HeldJob): boolean => this.#isDraining || job.batch.identity.isFenced;
+    this.#backlog.restore(this.#suspects.some(isLost) ? this.#suspects.splice(0) : []);
+    this.#giveBack(this.#backlog.remove((job) => isLost(job) || now > expiryOf(job)));
+  }
+
+  #giveBack(jobs: readonly HeldJob[]): void {
+    for (const job of jobs) this.#hooks.finished(job, RETURNED, false);
+  }
+
+  /** No more trials at once than the node has threads, as each takes a thread's memory. */
+  #trySuspects(): void {
+    const room = this.#context.settings.threads - this.#trials.size;
+    while (this.#sparesAwaited < Math.min(room, this.#suspects.length)) {
+      this.#sparesAwaited += 1;
+      void this.#beginTrial();
+    }
+  }
+
+  async #beginTrial(): Promise<void> {
+    const executor = await this.#hooks.spareExecutor().catch(() => undefined);
+    this.#sparesAwaited -= 1;
+    const job = this.#suspects.shift();
+    if (job && executor?.isUsable) {
+      const station = new Station(executor, this.#stationHooks);
+      this.#stations.add(station);
+      this.#trials.add(station);
+      station.retire();
+      station.assign([job], monotonicNow());
+    } else {
+      executor?.dismiss();
+      if (job) this.#backlog.restore([job]);
+    }
+    this.advance();
+  }
+
+  #slotsInUse(): number {
+    let slots = this.#suspects.length;
+    for (const station of this.#stations) slots += station.chunks;
+    return slots;
+  }
+}

@@ -1,0 +1,306 @@
+import { monotonicNow } from "../../support/clock.ts";
+import { abortError, SHUTDOWN, timeoutCause } from "../../tasks/abort.ts";
+import type { AbortCause } from "../../tasks/abort.ts";
+import { cutShort, DONE, failure, mayStartAgain } from "../../tasks/outcome.ts";
+import type { Ending } from "../../tasks/outcome.ts";
+import { CHUNK_OVERRUN_MS } from "../../worker-thread/chunk-runner.ts";
+import type { JobReport } from "../../worker-thread/protocol.ts";
+import { HORIZON_MS } from "../capacity.ts";
+import type { Executor, ExecutorListener } from "../executors/executor.ts";
+import type { HeldJob } from "../held-job.ts";
+import { Assignment } from "./assignment.ts";
+import { ABORT_GRACE_MS, isOverdue, judge, mustEndThread } from "./verdict.ts";
+import type { Death, Occupant } from "./verdict.ts";
+
+export interface StationHooks {
+  readonly jobTimeoutMs: number | undefined;
+  isWatched(): boolean;
+  started(job: HeldJob): void;
+  ended(job: HeldJob, ending: Ending, wallMs: number): void;
+  /** Jobs that are still to run. */
+  restore(jobs: HeldJob[]): void;
+  suspect(job: HeldJob): void;
+  /** A slot or the thread has come free. */
+  changed(): void;
+  /** `cause` is set if the thread was lost, and not dismissed. */
+  closed(station: Station, cause: string | undefined): void;
+}
+
+type RunningJob = Occupant & { readonly assignment: Assignment; readonly job: HeldJob };
+
+/** One executor and the chunks on it. It turns what the executor shows and says into endings. */
+export class Station implements ExecutorListener {
+  readonly #executor: Executor;
+  readonly #hooks: StationHooks;
+  readonly #assignments = new Map<number, Assignment>();
+  readonly #freeCells: number[];
+  /** Cells that the executor has been too busy to let go of. While there are any, it gets no work. */
+  readonly #unanswered = new Set<number>();
+  #loadMs = 0;
+  #longChunks = 0;
+  #isBlocked = false;
+  #isRetired = false;
+  #isClosed = false;
+  #death: Death = "crash";
+
+  constructor(executor: Executor, hooks: StationHooks) {
+    this.#executor = executor;
+    this.#hooks = hooks;
+    const { cells } = executor.board;
+    this.#freeCells = Array.from({ length: cells }, (_, index) => cells - 1 - index);
+    executor.listen(this);
+  }
+
+  get chunks(): number {
+    return this.#assignments.size;
+  }
+
+  get longChunks(): number {
+    return this.#longChunks;
+  }
+
+  get loadMs(): number {
+    return this.#loadMs;
+  }
+
+  get maxChunkJobs(): number {
+    return this.#executor.board.maxChunkJobs;
+  }
+
+  get acceptsWork(): boolean {
+    const isStalled = this.#isBlocked || this.#unanswered.size > 0;
+    return this.#executor.isUsable && !this.#isRetired && !isStalled;
+  }
+
+  /** The jobs that have been assigned and have not ended. */
+  jobs(): HeldJob[] {
+    return [...this.#assignments.values()].flatMap(({ jobs, collected }) => jobs.slice(collected));
+  }
+
+  assign(jobs: [HeldJob, ...HeldJob[]], now: number): void {
+    const { board } = this.#executor;
+    const cell = this.#freeCells.pop();
+    if (cell === undefined) throw new Error("More chunks than slots on one thread");
+    const assignment = new Assignment(cell, jobs, now, this.#isRetired);
+    this.#assignments.set(cell, assignment);
+    this.#loadMs += assignment.loadMs;
+    if (assignment.isLong) this.#longChunks += 1;
+    board.reset(cell);
+    this.#executor.run(assignment.toChunk(this.#hooks.isWatched()));
+  }
+
+  /** Takes no more work from the dispatcher, and closes once it has none. */
+  retire(): void {
+    this.#isRetired = true;
+  }
+
+  /** Called every few milliseconds while the node has work. */
+  tick(now: number): void {
+    const { board } = this.#executor;
+    const { jobTimeoutMs } = this.#hooks;
+    let hasOverdue = false;
+    for (const assignment of this.#assignments.values()) {
+      if (now >= assignment.reclaimAt && !this.#reclaim(assignment)) continue;
+      this.#age(assignment, now);
+      if (jobTimeoutMs !== undefined && assignment.abort === undefined) {
+        const { started, finished } = board.read(assignment.cell);
+        const isLate = started > finished && now - board.startTime(assignment.cell) >= jobTimeoutMs;
+        if (isLate)
+          this.#abort(assignment, timeoutCause(jobTimeoutMs), now + ABORT_GRACE_MS, started);
+      }
+      hasOverdue ||= isOverdue(assignment, now);
+    }
+    const onCpu = board.onCpu();
+    this.#isBlocked = onCpu !== undefined && now - board.startTime(onCpu) > CHUNK_OVERRUN_MS;
+    if (hasOverdue) this.#enforceAborts(now);
+    this.closeIfDone();
+  }
+
+  /** Takes back every job that has not started. */
+  reclaimAll(): void {
+    for (const assignment of this.#assignments.values()) this.#reclaim(assignment);
+  }
+
+  abortAll(cause: AbortCause, deadline: number): void {
+    for (const assignment of this.#assignments.values()) this.#abort(assignment, cause, deadline);
+  }
+
+  /** Stops whatever still runs, at the end of a shutdown. */
+  halt(): void {
+    this.abortAll(SHUTDOWN, Infinity);
+    if (this.chunks > 0) this.#end("shutdown", this.#running());
+  }
+
+  closeIfDone(): void {
+    if (!this.#isRetired || this.chunks > 0 || !this.#executor.isUsable) return;
+    this.#executor.dismiss();
+    this.#close(undefined);
+  }
+
+  report(report: JobReport): void {
+    const assignment = this.#assignments.get(report.cell);
+    if (assignment === undefined) return;
+    if (report.type === "abort-seen") {
+      if (assignment.abort) assignment.abort.isSeen = true;
+    } else if (report.type === "started") {
+      this.#hooks.started(assignment.jobs[report.index] as HeldJob);
+    } else {
+      this.#collect(assignment, report.index);
+      this.#collect(assignment, report.index + 1, report.ending);
+    }
+  }
+
+  chunkEnded(cell: number): void {
+    const assignment = this.#assignments.get(cell);
+    if (assignment) this.#reclaim(assignment);
+    this.#unanswered.delete(cell);
+    this.#freeCells.push(cell);
+    this.#isBlocked = false;
+    this.closeIfDone();
+    this.#hooks.changed();
+  }
+
+  died(cause: string): void {
+    this.reclaimAll();
+    const running = this.#running();
+    for (const occupant of running) this.#sentence(occupant, running, cause);
+    this.#close(this.#death === "shutdown" ? undefined : cause);
+    this.#hooks.changed();
+  }
+
+  /** Collects what has finished and takes back what has not started. True if a job is running. */
+  #reclaim(assignment: Assignment): boolean {
+    const { started, finished } = this.#executor.board.revoke(assignment.cell);
+    if (finished > assignment.collected) {
+      // After reading the board, so that every failure among the finished jobs has been heard of.
+      this.#executor.flush();
+      this.#collect(assignment, finished);
+    }
+    if (assignment.jobs.length > started) {
+      const unstarted = assignment.jobs.splice(started);
+      if (started === 0) for (const job of unstarted) job.bounces += 1;
+      this.#hooks.restore(unstarted);
+    }
+    if (assignment.current !== undefined) return true;
+    this.#release(assignment);
+    this.#unanswered.add(assignment.cell);
+    return false;
+  }
+
+  /** Passes on one ending for the jobs up to `end`, and measures them. */
+  #collect(assignment: Assignment, end: number, ending: Ending = DONE): void {
+    const { board } = this.#executor;
+    const { cell, jobs } = assignment;
+    let [count, wallMs, busyMs] = [0, 0, 0];
+    while (assignment.collected < end) {
+      const index = assignment.collected++;
+      const job = jobs[index] as HeldJob;
+      count += 1;
+      wallMs += board.wallMs(cell, index);
+      busyMs += board.busyMs(cell, index);
+      if (index + 1 === end || jobs[index + 1]?.task !== job.task) {
+        job.task.measured(count, wallMs, busyMs);
+        count = wallMs = busyMs = 0;
+      }
+      this.#hooks.ended(job, ending, board.wallMs(cell, index));
+    }
+  }
+
+  /** Replaces guesses about a chunk with what has become plain. */
+  #age(assignment: Assignment, now: number): void {
+    const ageMs = now - assignment.sentAt;
+    if (ageMs > 2 * assignment.loadMs) {
+      this.#loadMs -= assignment.loadMs;
+      assignment.loadMs = 0;
+    }
+    if (ageMs >= HORIZON_MS && !assignment.isLong) {
+      assignment.isLong = true;
+      this.#longChunks += 1;
+      assignment.current?.detachRecord();
+    }
+  }
+
+  #release(assignment: Assignment): void {
+    if (!this.#assignments.delete(assignment.cell)) return;
+    this.#loadMs = this.chunks === 0 ? 0 : this.#loadMs - assignment.loadMs;
+    if (assignment.isLong) this.#longChunks -= 1;
+  }
+
+  /** With `onlyIfStarted`, a chunk that has moved on to another job since is left alone. */
+  #abort(
+    assignment: Assignment,
+    cause: AbortCause,
+    deadline: number,
+    onlyIfStarted?: number,
+  ): void {
+    if (!this.#reclaim(assignment) || assignment.abort) return;
+    if (onlyIfStarted !== undefined && assignment.jobs.length !== onlyIfStarted) return;
+    assignment.abort = { cause, deadline, isSeen: false };
+    const { cell, collected: index } = assignment;
+    this.#executor.abort({ type: "abort", cell, index, cause });
+  }
+
+  #running(): RunningJob[] {
+    const onCpu = this.#executor.board.onCpu();
+    return [...this.#assignments.values()].flatMap((assignment) => {
+      const { current: job, abort, cell } = assignment;
+      if (job === undefined) return [];
+      const isOnCpu = cell === onCpu;
+      return { assignment, job, abort, isOnCpu, mayStartAgain: mayStartAgain(job.head) };
+    });
+  }
+
+  #enforceAborts(now: number): void {
+    if (!this.#executor.isUsable) return;
+    if ("kill" in this.#executor.lastResort) {
+      this.retire();
+      this.reclaimAll();
+      if (!mustEndThread(this.#running(), now)) return;
+    }
+    const overdue = this.#running().filter((occupant) => isOverdue(occupant, now));
+    this.#end("unheeded-abort", overdue);
+  }
+
+  #end(death: Death, targets: readonly RunningJob[]): void {
+    const { lastResort } = this.#executor;
+    this.#death = death;
+    if ("kill" in lastResort) return lastResort.kill();
+    for (const occupant of targets) {
+      lastResort.abandon(occupant.assignment.cell);
+      this.#freeCells.push(occupant.assignment.cell);
+      this.#sentence(occupant, [occupant], "could not be stopped");
+    }
+  }
+
+  #sentence(occupant: RunningJob, running: readonly RunningJob[], cause: string): void {
+    const { assignment, job, abort } = occupant;
+    const verdict = judge(occupant, running, this.#death);
+    const wallMs = monotonicNow() - this.#executor.board.startTime(assignment.cell);
+    this.#release(assignment);
+
+    if (verdict === "guilty") {
+      const isTimeout =
+        abort?.cause.kind === "timeout" && (abort.isSeen || this.#death !== "crash");
+      const error = isTimeout ? abortError(abort.cause) : new Error(`The job's thread ${cause}`);
+      this.#hooks.ended(job, failure(job.head, error), wallMs);
+    } else if (this.#death === "shutdown") {
+      this.#hooks.ended(job, cutShort(job.head, "The node shut down before the job ended"), wallMs);
+    } else if (!occupant.mayStartAgain) {
+      const ending = cutShort(
+        job.head,
+        `The job's thread ${cause}, perhaps because of another job`,
+      );
+      this.#hooks.ended(job, ending, wallMs);
+    } else if (verdict === "suspect") {
+      this.#hooks.suspect(job);
+    } else {
+      this.#hooks.restore([job]);
+    }
+  }
+
+  #close(cause: string | undefined): void {
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+    this.#hooks.closed(this, cause);
+  }
+}

@@ -1,0 +1,56 @@
+// When a thread has to be ended, and which job pays for it.
+
+import type { AbortCause } from "../../tasks/abort.ts";
+
+/** How long a handler has to heed its abort signal. */
+export const ABORT_GRACE_MS = 1_000;
+
+export interface Abort {
+  readonly cause: AbortCause;
+  /** When the job's grace runs out. */
+  readonly deadline: number;
+  /** The thread was free to deliver the signal, so no other job was in the way. */
+  isSeen: boolean;
+}
+
+/** A job that is running on the thread in question. */
+export interface Occupant {
+  readonly abort: Abort | undefined;
+  /** The board shows its handler running. */
+  readonly isOnCpu: boolean;
+  readonly mayStartAgain: boolean;
+}
+
+export function isOverdue({ abort }: Pick<Occupant, "abort">, now: number): boolean {
+  return abort !== undefined && now >= abort.deadline;
+}
+
+export function mustEndThread(occupants: readonly Occupant[], now: number): boolean {
+  const overdue = occupants.filter((occupant) => isOverdue(occupant, now));
+  if (overdue.length === 0) return false;
+  if (overdue.some(({ abort }) => abort?.isSeen)) {
+    // The thread works, so a job that could not be run again is left to finish first.
+    return occupants.every((occupant) => occupant.mayStartAgain || overdue.includes(occupant));
+  }
+  // The thread is blocked, perhaps by a job that still has time.
+  const blocker = occupants.find((occupant) => occupant.isOnCpu);
+  return blocker ? overdue.includes(blocker) : overdue.length === occupants.length;
+}
+
+/** A suspect is run again alone, and charged only if it then fails. */
+export type Verdict = "guilty" | "innocent" | "suspect";
+
+export type Death = "crash" | "unheeded-abort" | "shutdown";
+
+export function judge(occupant: Occupant, occupants: readonly Occupant[], death: Death): Verdict {
+  const ignoredTimeout = ({ abort }: Occupant): boolean =>
+    abort?.cause.kind === "timeout" && abort.isSeen;
+  if (ignoredTimeout(occupant)) return "guilty";
+  if (death === "shutdown") return "innocent";
+  if (death === "unheeded-abort") {
+    const wasForOthers = occupant.abort === undefined || occupants.some(ignoredTimeout);
+    if (wasForOthers) return "innocent";
+  }
+  if (occupants.some((other) => other.isOnCpu)) return occupant.isOnCpu ? "guilty" : "innocent";
+  return occupants.length === 1 ? "guilty" : "suspect";
+}

@@ -1,0 +1,61 @@
+import { EventEmitter } from "node:events";
+
+import type { Notification, PoolClient } from "pg";
+
+import { messageOf } from "../support/errors.ts";
+import type { Logger } from "../support/logger.ts";
+import type { Ending } from "../tasks/outcome.ts";
+import type { HeldJob } from "./held-job.ts";
+
+interface EventArguments {
+  /** Only while `watchesJobs` says so, as it costs a message for each job. */
+  jobStarted: [job: HeldJob];
+  /** A job that had started has ended. */
+  jobEnded: [job: HeldJob, ending: Ending, wallMs: number];
+  /** Its outcome is in the database. */
+  jobSettled: [job: HeldJob, ending: Ending];
+  leaseStarted: [];
+  leaseEnded: [jobCount: number];
+  leaseFailed: [error: unknown];
+  listenConnecting: [failures: number];
+  listenConnected: [client: PoolClient];
+  listenFailed: [error: unknown];
+  listenClosed: [client: PoolClient];
+  notified: [message: Notification, client: PoolClient];
+  sweepStarted: [];
+  sweepEnded: [nextInMs: number, error?: unknown];
+  jobsRecovered: [count: number];
+  threadLost: [cause: string];
+  stopping: [];
+  failed: [error: unknown];
+}
+
+export type NodeEventName = keyof EventArguments;
+
+/** What a node does, for logs and for graphile-worker's events. No listener can disturb the node. */
+export class NodeEvents {
+  readonly #emitter = new EventEmitter();
+  readonly #logger: Logger;
+  watchesJobs: () => boolean = () => false;
+
+  constructor(logger: Logger) {
+    this.#logger = logger;
+  }
+
+  on<Name extends NodeEventName>(
+    name: Name,
+    listener: (...args: EventArguments[Name]) => void,
+  ): void {
+    this.#emitter.on(name, (...args: EventArguments[Name]) => {
+      try {
+        listener(...args);
+      } catch (error) {
+        this.#logger.error(`An event listener threw an error: ${messageOf(error)}`, { error });
+      }
+    });
+  }
+
+  emit<Name extends NodeEventName>(name: Name, ...args: EventArguments[Name]): void {
+    this.#emitter.emit(name, ...args);
+  }
+}

@@ -1,0 +1,53 @@
+import type { PoolConfig } from "pg";
+
+import { discoverTasks } from "../../tasks/discover.ts";
+import { loadTasks } from "../../tasks/load.ts";
+import type { Handlers, HandlerServices } from "../../tasks/types.ts";
+import type { NodeContext } from "../context.ts";
+import { inlineCrew } from "./inline-crew.ts";
+import { PermitBroker } from "./permit-broker.ts";
+import type { CrewMaker } from "./workforce.ts";
+
+export interface CrewSource {
+  /** Closures, which can only run inline. Without them, the tasks come from the task folder. */
+  readonly handlers: Handlers | undefined;
+  readonly inlineServices: () => HandlerServices;
+  readonly threadPoolConfig: () => PoolConfig;
+}
+
+/** Returns a function that looks at the tasks as they are now, and can then make crews for them. */
+export function crewsFor(context: NodeContext, source: CrewSource): () => Promise<CrewMaker> {
+  const { settings, logger } = context;
+  const { threads, concurrency: slots, maxPoolSize, schema, useNodeTime } = settings;
+  const { handlers } = source;
+
+  if (handlers || threads === 0) {
+    const load = async (): Promise<Handlers> =>
+      handlers ?? loadTasks(await discoverTasks(settings.taskDirectory), logger);
+    return () => Promise.resolve(() => inlineCrew(load, source.inlineServices(), slots));
+  }
+
+  const broker = new PermitBroker(maxPoolSize);
+  return async () => {
+    const poolConfig = { ...source.threadPoolConfig(), max: maxPoolSize };
+    const taskFiles = await discoverTasks(settings.taskDirectory);
+    // piscina is loaded only by a node that has threads.
+    const { ThreadCrew } = await import("./thread-crew.ts");
+    return (purpose) =>
+      new ThreadCrew({
+        size: purpose === "regular" ? threads : 1,
+        warnsOnLoad: purpose === "regular",
+        heapMegabytes: settings.threadMemory,
+        slots,
+        broker,
+        logger,
+        onUnableToLoad: context.giveUp,
+        setup: {
+          taskFiles,
+          poolConfig,
+          fairShare: purpose === "regular" ? Math.floor(maxPoolSize / threads) : 0,
+          settings: { schema, useNodeTime, noPreparedStatements: settings.noPreparedStatements },
+        },
+      });
+  };
+}

@@ -1,0 +1,67 @@
+import { readHead, readJob, readPayloadText } from "../db/job-record.ts";
+import type { JobHead } from "../db/job-record.ts";
+import type { Job } from "../db/job.ts";
+import type { KnownTask } from "./task-catalog.ts";
+
+/** The id under which a node holds its locks. */
+export interface Identity {
+  readonly id: string;
+  /** Null for a worker that does not register. */
+  epoch: number | null;
+  /** Until this time on the monotonic clock, no peer can have given the node up for dead. */
+  trustedUntil: number;
+  isFenced: boolean;
+}
+
+/** What the jobs of one lease have in common. */
+export interface Batch {
+  readonly identity: Identity;
+  /** In microseconds since 1970. */
+  readonly lockedAt: number;
+  /** On the monotonic clock. */
+  readonly receivedAt: number;
+}
+
+/** Consecutive jobs of one named queue, held under one lock on that queue. */
+export interface QueueRun {
+  readonly queueId: number;
+  /** Those whose turn has not come, in order. */
+  readonly pending: HeldJob[];
+  /** How many are ready or dispatched. The next becomes ready only at 0. */
+  inPlay: number;
+  /** The queue is freed with the last outcome. */
+  unwritten: number;
+}
+
+/** A job from its lease until its outcome is written. */
+export class HeldJob {
+  readonly head: JobHead;
+  readonly task: KnownTask;
+  readonly batch: Batch;
+  record: string;
+  run: QueueRun | undefined = undefined;
+  /** How often it was taken back from a thread that did not get to it. */
+  bounces = 0;
+  #job: Job | undefined;
+
+  constructor(record: string, batch: Batch, taskById: (id: number) => KnownTask) {
+    this.record = record;
+    this.head = readHead(record);
+    this.task = taskById(this.head.taskId);
+    this.batch = batch;
+  }
+
+  /** The job as users see it. */
+  get job(): Job {
+    return (this.#job ??= readJob(this.record, JSON.parse(readPayloadText(this.record) || "null"), {
+      taskIdentifier: this.task.name,
+      nodeId: this.batch.identity.id,
+      lockedAt: this.batch.lockedAt,
+    }));
+  }
+
+  /** A slice of a string keeps the whole alive, and a long job must not keep its whole batch. */
+  detachRecord(): void {
+    this.record = Buffer.from(this.record).toString();
+  }
+}

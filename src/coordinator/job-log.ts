@@ -1,0 +1,29 @@
+import type { Logger } from "../support/logger.ts";
+import type { NodeEvents } from "./events.ts";
+
+/** One line for each job that ran. Never its payload. */
+export function logJobs(events: NodeEvents, logger: Logger, logsSuccess: boolean): void {
+  events.on("jobEnded", ({ head, task }, { outcome, thrown }, wallMs) => {
+    if (outcome.kind === "done" && !logsSuccess) return;
+    const job = `job ${head.id} (${task.name})`;
+    const durationMs = Math.round(wallMs * 100) / 100;
+    const meta = { jobId: head.id, taskIdentifier: task.name, durationMs };
+
+    if (outcome.kind === "done") {
+      logger.info(`Completed ${job}`, meta);
+    } else if (outcome.kind === "returned") {
+      logger.info(`Interrupted ${job}; it keeps its attempt`, meta);
+    } else {
+      const attempt = `attempt ${head.attempts} of ${head.maxAttempts}`;
+      // Not the error itself: its other fields often hold a request, a row or a payload.
+      logger.error(`Failed ${job}, ${attempt}: ${outcome.error}`, {
+        ...meta,
+        stack: stackOf(thrown),
+      });
+    }
+  });
+}
+
+function stackOf(thrown: unknown): string | undefined {
+  return thrown instanceof Error ? thrown.stack?.match(/^ +at .*$/gm)?.join("\n") : undefined;
+}

@@ -1,0 +1,185 @@
+import type { Settings } from "../config/settings.ts";
+import { deferred, ignore } from "../support/deferred.ts";
+import { HowdahError } from "../support/errors.ts";
+import type { Logger } from "../support/logger.ts";
+import { startAll, stopAll } from "../support/service.ts";
+import type { Service } from "../support/service.ts";
+import type { NodeContext } from "./context.ts";
+import { NodeEvents } from "./events.ts";
+import { crewsFor } from "./executors/crews.ts";
+import type { CrewSource } from "./executors/crews.ts";
+import { logJobs } from "./job-log.ts";
+import type { LeaserParts } from "./leaser.ts";
+import type { Link } from "./link.ts";
+import { Pipeline } from "./pipeline.ts";
+import { Shutdown, timetableFor } from "./shutdown.ts";
+
+export interface NodeOptions extends CrewSource {
+  readonly settings: Settings;
+  readonly logger: Logger;
+  readonly logsSuccess: boolean;
+  /** Stop as soon as nothing is left to run. */
+  readonly once: boolean;
+  readonly forbiddenFlags: LeaserParts["forbiddenFlags"];
+  readonly makeLink: (context: NodeContext, pipeline: () => Pipeline) => Link;
+}
+
+/** One worker of the cluster. This is where its parts are started in order, and stopped again. */
+export class Node {
+  readonly context: NodeContext;
+  readonly link: Link;
+  readonly pipeline: Pipeline;
+  readonly #options: NodeOptions;
+  readonly #extras: Service[] = [];
+  readonly #stopRequested = deferred();
+  readonly #hurried = deferred();
+  readonly #finished = deferred();
+  #isStopping = false;
+  #fault: { error: unknown } | undefined;
+
+  constructor(options: NodeOptions) {
+    const { settings, logger } = options;
+    const events = new NodeEvents(logger);
+    this.#options = options;
+    this.context = {
+      settings,
+      logger,
+      events,
+      nodeNow: () => (settings.useNodeTime ? new Date() : null),
+      giveUp: (error) => this.#giveUp(error),
+    };
+    const link = options.makeLink(this.context, () => this.pipeline);
+    this.link = link;
+    this.pipeline = new Pipeline(this.context, {
+      db: link.db,
+      isLockstep: link.isLockstep,
+      crews: crewsFor(this.context, options),
+      forbiddenFlags: options.forbiddenFlags,
+      identity: () => link.identity,
+      doubtIdentity: () => link.doubtIdentity(),
+      aboutToRun: () => link.aboutToRun(),
+    });
+    logJobs(events, logger, options.logsSuccess);
+    this.#finished.promise.catch(ignore);
+  }
+
+  /** Settles once the node has stopped. It rejects if the node could not do its work. */
+  get finished(): Promise<void> {
+    return this.#finished.promise;
+  }
+
+  /** Why the node cannot take jobs now, if it cannot. */
+  get problem(): string | undefined {
+    const { leaser, settler } = this.pipeline;
+    if (this.#isStopping) return "The node is shutting down";
+    return (
+      this.link.problem ?? settler.outage.cause ?? settler.rejection.cause ?? leaser.trouble.cause
+    );
+  }
+
+  /** Adds a service that starts once the schema is ready, and stops when the node begins to. */
+  attach(service: Service): void {
+    this.#extras.push(service);
+  }
+
+  /** Resolves once the node is taking jobs. If it rejects, nothing is left open. */
+  async start(): Promise<void> {
+    const started = this.#start();
+    void this.#live(started);
+    await Promise.race([started, this.finished]).catch(() => this.finished);
+  }
+
+  /** Lets running jobs finish, within the shutdown timeout. */
+  stop(): Promise<void> {
+    this.#isStopping = true;
+    this.#stopRequested.resolve();
+    return this.finished.catch(ignore);
+  }
+
+  /** Stops running jobs now. They are given back, as in any shutdown. */
+  kill(): Promise<void> {
+    this.#hurried.resolve();
+    return this.stop();
+  }
+
+  /** Loads the tasks afresh. Running jobs finish on the old code, which stays if the new fails. */
+  async reloadTasks(): Promise<void> {
+    await this.pipeline.catalog.register(await this.pipeline.workforce.load());
+    this.pipeline.wake();
+  }
+
+  async #start(): Promise<void> {
+    const { link, pipeline } = this;
+    const { logger, settings, once } = this.#options;
+    const [taskNames] = await Promise.all([pipeline.workforce.load(), link.prepareSchema()]);
+    const steps = [
+      () => Promise.all([pipeline.catalog.register(taskNames), link.join(!once)]),
+      () => startAll(this.#extras),
+    ];
+    for (const step of steps) if (!this.#isStopping) await step();
+    if (this.#isStopping) return;
+
+    pipeline.leaser.start();
+    const { concurrency: slots, threads } = settings;
+    const place = threads === 0 ? "inline" : `on ${threads} thread${threads === 1 ? "" : "s"}`;
+    logger.info(`Ready to run ${slots} job${slots === 1 ? "" : "s"} at a time, ${place}`, {
+      nodeId: link.identity.id,
+      tasks: taskNames,
+    });
+    if (taskNames.length === 0) logger.warn("This node has no tasks, so it will run no jobs.");
+    if (once) void this.#runDry().then(() => this.stop());
+  }
+
+  /** A look that finds nothing counts only if no job was held: a job may add another. */
+  async #runDry(): Promise<void> {
+    const { pipeline, link } = this;
+    let leased = 0;
+    this.context.events.on("leaseEnded", (count) => (leased += count));
+    const isAtRest = (): boolean =>
+      this.#isStopping ||
+      (pipeline.leaser.isDry && pipeline.holdings.size === 0 && !link.awaitsRecovery);
+    for (await pipeline.until(isAtRest); leased > 0; await pipeline.until(isAtRest)) {
+      leased = 0;
+      pipeline.wake();
+    }
+  }
+
+  async #live(started: Promise<void>): Promise<void> {
+    const hasStarted = started.catch((error: unknown) => {
+      // Stopping in the middle of a start makes its steps fail.
+      if (!this.#isStopping) this.#giveUp(error);
+    });
+    await this.#stopRequested.promise;
+    this.context.events.emit("stopping");
+
+    const { pipeline, link } = this;
+    const shutdown = new Shutdown(timetableFor(this.context.settings));
+    const extrasStopped = stopAll(this.#extras);
+    const isClean = await shutdown.drain(pipeline, this.#hurried.promise);
+    if (pipeline.holdings.size > 0) this.#giveUp(unwrittenError(pipeline));
+
+    const dismissed = pipeline.workforce.stop();
+    await shutdown.until("leftBy", Promise.all([link.leave(!isClean), extrasStopped]));
+    await shutdown.until("closedBy", dismissed);
+    await link.close();
+    // Whatever a start that was under way went on to open.
+    void hasStarted.then(() => Promise.all([stopAll(this.#extras), link.leave(!isClean)]));
+
+    if (this.#fault) this.#finished.reject(this.#fault.error);
+    else this.#finished.resolve();
+  }
+
+  #giveUp(error: unknown): void {
+    if (this.#fault) return;
+    this.#fault = { error };
+    this.context.events.emit("failed", error);
+    void this.stop();
+  }
+}
+
+function unwrittenError({ holdings, settler }: Pipeline): HowdahError {
+  const cause = settler.outage.cause ?? settler.rejection.cause ?? "Time ran out";
+  return new HowdahError(
+    `Stopped with ${holdings.size} jobs unsettled; other nodes will run them again. ${cause}`,
+  );
+}

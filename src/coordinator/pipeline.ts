@@ -1,0 +1,101 @@
+import type { Queryable } from "../db/database.ts";
+import type { Room } from "../db/lease.ts";
+import { planLease } from "./capacity.ts";
+import type { Demand } from "./capacity.ts";
+import type { NodeContext } from "./context.ts";
+import { Dispatcher } from "./dispatch/dispatcher.ts";
+import { Workforce } from "./executors/workforce.ts";
+import type { CrewMaker } from "./executors/workforce.ts";
+import type { Identity } from "./held-job.ts";
+import { Holdings } from "./holdings.ts";
+import { Leaser } from "./leaser.ts";
+import type { LeaserParts } from "./leaser.ts";
+import { Settler } from "./settler.ts";
+import { TaskCatalog } from "./task-catalog.ts";
+
+export interface PipelineParts {
+  /** Able to run a lease and a write at once, unless `isLockstep`. */
+  readonly db: Queryable;
+  readonly crews: () => Promise<CrewMaker>;
+  readonly forbiddenFlags: LeaserParts["forbiddenFlags"];
+  readonly identity: () => Identity;
+  readonly doubtIdentity: () => void;
+  /** Called before jobs are handed to their executors. */
+  readonly aboutToRun: () => void;
+  /** One job from lease to write at a time, for a connection that handlers share. */
+  readonly isLockstep: boolean;
+}
+
+/** The way of a job through a node: lease, dispatch, settle. */
+export class Pipeline {
+  readonly holdings = new Holdings();
+  readonly catalog: TaskCatalog;
+  readonly workforce: Workforce;
+  readonly dispatcher: Dispatcher;
+  readonly leaser: Leaser;
+  readonly settler: Settler;
+  readonly #isLockstep: boolean;
+  #waiters: { isMet: () => boolean; resolve: () => void }[] = [];
+
+  constructor(context: NodeContext, parts: PipelineParts) {
+    const { db, identity, doubtIdentity, forbiddenFlags } = parts;
+    const { holdings } = this;
+    this.#isLockstep = parts.isLockstep;
+    this.catalog = new TaskCatalog(db);
+    this.workforce = new Workforce(parts.crews, (executor) =>
+      this.dispatcher.addExecutor(executor),
+    );
+    this.dispatcher = new Dispatcher(context, {
+      finished: (job, ending, hasRun) => this.settler.add(job, ending, hasRun),
+      changed: () => this.changed(),
+      spareExecutor: () => this.workforce.spareExecutor(),
+    });
+    this.settler = new Settler(context, {
+      db,
+      holdings,
+      written: (freedWork) => (freedWork ? this.wake() : this.changed()),
+    });
+    this.leaser = new Leaser(context, {
+      db,
+      catalog: this.catalog,
+      holdings,
+      identity,
+      doubtIdentity,
+      forbiddenFlags,
+      plan: (lastLease) => (identity().isFenced ? undefined : this.#plan(lastLease)),
+      leased: (jobs) => {
+        parts.aboutToRun();
+        this.dispatcher.accept(jobs);
+      },
+      changed: () => this.changed(),
+    });
+  }
+
+  /** There may be new work. */
+  wake(): void {
+    this.leaser.wake();
+    this.changed();
+  }
+
+  changed(): void {
+    this.leaser.poke();
+    if (this.#waiters.length === 0) return;
+    const met = this.#waiters.filter((waiter) => waiter.isMet());
+    this.#waiters = this.#waiters.filter((waiter) => !met.includes(waiter));
+    for (const { resolve } of met) resolve();
+  }
+
+  /** Resolves at the first change after which the condition holds. */
+  until(isMet: () => boolean): Promise<void> {
+    if (isMet()) return Promise.resolve();
+    return new Promise((resolve) => this.#waiters.push({ isMet, resolve }));
+  }
+
+  #plan(lastLease: Demand): Room | undefined {
+    // Results that cannot be written must not pile up.
+    if (this.settler.outage.cause !== undefined) return undefined;
+    if (this.#isLockstep && this.holdings.size > 0) return undefined;
+    const room = planLease(this.dispatcher.load(), this.holdings, lastLease);
+    return room && this.#isLockstep ? { ...room, maxJobs: 1 } : room;
+  }
+}

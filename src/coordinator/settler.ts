@@ -1,0 +1,215 @@
+import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
+
+import type { Queryable } from "../db/database.ts";
+import { hasCode, isRefusal, SQLSTATE } from "../db/errors.ts";
+import { settleJobs } from "../db/settle.ts";
+import type { SettleRequest } from "../db/settle.ts";
+import { ignore } from "../support/deferred.ts";
+import { codeOf } from "../support/errors.ts";
+import { Trouble } from "../support/trouble.ts";
+import type { Ending } from "../tasks/outcome.ts";
+import type { NodeContext } from "./context.ts";
+import type { HeldJob, QueueRun } from "./held-job.ts";
+import type { Holdings } from "./holdings.ts";
+import { Refusals } from "./refusal.ts";
+
+interface Result {
+  readonly job: HeldJob;
+  readonly ending: Ending;
+  readonly hasRun: boolean;
+  /** Its row was locked by someone else the last time. */
+  wasBusy?: true;
+  /** The database's encoding lacks a character of its error or payload. */
+  needsAscii?: true;
+}
+
+export interface SettlerParts {
+  readonly db: Queryable;
+  readonly holdings: Holdings;
+  /** `freedWork`: a job or a queue has become free, or has got a new `run_at`. */
+  readonly written: (freedWork: boolean) => void;
+}
+
+const BUSY_RETRY_MS = 100;
+const REFUSED_RETRY_MS = 1_000;
+
+/**
+ * Writes outcomes, one statement at a time. Whatever ends during a write goes into the next, so
+ * batches form by themselves under load, and a lone job waits for nothing.
+ */
+export class Settler {
+  /** While the database cannot be reached. */
+  readonly outage: Trouble;
+  /** While it rejects some outcome. */
+  readonly rejection: Trouble;
+  readonly #context: NodeContext;
+  readonly #parts: SettlerParts;
+  readonly #refusals: Refusals;
+  readonly #stopped = new AbortController();
+  readonly #refused = new Set<Result>();
+  #queue: Result[] = [];
+  #setAside: Result[] = [];
+  #retryTimer: NodeJS.Timeout | undefined;
+  #isWriting = false;
+
+  constructor(context: NodeContext, parts: SettlerParts) {
+    this.#context = context;
+    this.#parts = parts;
+    this.outage = new Trouble("write results", context.logger);
+    this.rejection = new Trouble("write some results", context.logger);
+    this.#refusals = new Refusals("write results", context);
+  }
+
+  add(job: HeldJob, ending: Ending, hasRun: boolean): void {
+    this.#queue.push({ job, ending, hasRun });
+    if (!this.#isWriting) void this.#writeAll();
+  }
+
+  /** Gives up on whatever is still unwritten. */
+  stop(): void {
+    this.#stopped.abort();
+    clearTimeout(this.#retryTimer);
+  }
+
+  async #writeAll(): Promise<void> {
+    this.#isWriting = true;
+    await nextTurn();
+    while (this.#queue.length > 0) {
+      const results = this.#queue;
+      this.#queue = [];
+      await this.#write(results, this.#parts.holdings.latestTime);
+    }
+    this.#isWriting = false;
+  }
+
+  /** `leasedBy` stays the same over retries: see howdah_settle. */
+  async #write(given: readonly Result[], leasedBy: number): Promise<void> {
+    let results = given;
+    let skipBusy = results.some((result) => result.wasBusy);
+    while (!this.#stopped.signal.aborted && (results = this.#dropFenced(results)).length > 0) {
+      try {
+        const request = requestFor(results, leasedBy, skipBusy, this.#context.nodeNow());
+        const busyIds = await settleJobs(this.#parts.db, request);
+        this.outage.succeeded();
+        return this.#wrote(results, new Set(busyIds));
+      } catch (error) {
+        if (isRefusal(error)) return this.#isolate(results, leasedBy, error);
+        if (!skipBusy && hasCode(error, SQLSTATE.lockNotAvailable)) skipBusy = true;
+        else await this.#pause(this.outage.failed(error));
+      }
+    }
+  }
+
+  /** Halves a refused batch until the outcomes at fault stand alone, so that the rest get written. */
+  async #isolate(results: readonly Result[], leasedBy: number, error: unknown): Promise<void> {
+    const [only] = results;
+    if (only && results.length === 1 && !only.needsAscii && codeOf(error)?.startsWith("22")) {
+      only.needsAscii = true;
+      return this.#write(results, leasedBy);
+    }
+    if (results.length > 1) {
+      await this.#write(results.slice(0, results.length >> 1), leasedBy);
+      return this.#write(results.slice(results.length >> 1), leasedBy);
+    }
+    for (const result of results) this.#refused.add(result);
+    this.outage.succeeded();
+    this.rejection.failed(error);
+    this.#refusals.refused(error);
+    this.#retryLater(results, REFUSED_RETRY_MS);
+  }
+
+  #wrote(results: readonly Result[], busyIds: ReadonlySet<string>): void {
+    let freedWork = false;
+    for (const result of results) {
+      const { job, ending } = result;
+      if (busyIds.size > 0 && busyIds.has(job.head.id)) {
+        result.wasBusy = true;
+        this.#retryLater([result], BUSY_RETRY_MS);
+        continue;
+      }
+      this.#forget(result);
+      freedWork ||= ending.outcome.kind !== "done" || job.run?.unwritten === 0;
+      if (result.hasRun) this.#context.events.emit("jobSettled", job, ending);
+    }
+    // While other jobs complete, a refusal is about some rows, and no reason to end the node.
+    const hasCompletedJobs = results.some(({ ending }) => ending.outcome.kind === "done");
+    if (this.#refused.size === 0 || hasCompletedJobs) this.#refusals.accepted();
+    this.#parts.written(freedWork);
+  }
+
+  #dropFenced(results: readonly Result[]): readonly Result[] {
+    const isFenced = ({ job }: Result): boolean => job.batch.identity.isFenced;
+    if (!results.some(isFenced)) return results;
+    for (const result of results.filter(isFenced)) this.#forget(result);
+    this.#parts.written(false);
+    return results.filter((result) => !isFenced(result));
+  }
+
+  #forget(result: Result): void {
+    const { job } = result;
+    this.#parts.holdings.remove(job);
+    if (job.run) job.run.unwritten -= 1;
+    if (this.#refused.size > 0) this.#refused.delete(result);
+    if (this.#refused.size === 0) this.rejection.succeeded();
+  }
+
+  #retryLater(results: readonly Result[], delayMs: number): void {
+    if (this.#stopped.signal.aborted) return;
+    this.#setAside.push(...results);
+    this.#retryTimer ??= setTimeout(() => {
+      this.#retryTimer = undefined;
+      this.#queue = this.#queue.concat(this.#setAside);
+      this.#setAside = [];
+      if (!this.#isWriting) void this.#writeAll();
+    }, delayMs);
+  }
+
+  #pause(ms: number): Promise<void> {
+    return sleep(ms, undefined, { signal: this.#stopped.signal }).catch(ignore);
+  }
+}
+
+function requestFor(
+  results: readonly Result[],
+  leasedBy: number,
+  skipBusy: boolean,
+  nodeNow: Date | null,
+): SettleRequest {
+  const doneIds: string[] = [];
+  const failures: SettleRequest["failures"][number][] = [];
+  const returns: SettleRequest["returns"][number][] = [];
+  const queueIds: number[] = [];
+  const perRun = new Map<QueueRun, number>();
+
+  for (const { job, ending, needsAscii } of results) {
+    const { head, run } = job;
+    const { outcome } = ending;
+    if (outcome.kind === "done") {
+      doneIds.push(head.id);
+    } else if (outcome.kind === "returned") {
+      returns.push(head);
+    } else {
+      const encode = needsAscii ? escapeNonAscii : (text: string) => text;
+      const payload = outcome.payload && encode(outcome.payload);
+      failures.push({
+        id: head.id,
+        error: encode(outcome.error),
+        delayMs: outcome.delayMs,
+        payload,
+      });
+    }
+    if (run === undefined) continue;
+    const count = (perRun.get(run) ?? 0) + 1;
+    perRun.set(run, count);
+    if (count === run.unwritten) queueIds.push(run.queueId);
+  }
+  const nodeId = (results[0] as Result).job.batch.identity.id;
+  return { nodeId, leasedBy, doneIds, failures, returns, queueIds, skipBusy, nodeNow };
+}
+
+function escapeNonAscii(text: string): string {
+  return text.replace(
+    /[^\t\n\r -~]/g,
+    (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+}

@@ -1,0 +1,79 @@
+import type { Settings } from "../config/settings.ts";
+import { monotonicNow, settlesWithin } from "../support/clock.ts";
+import type { Pipeline } from "./pipeline.ts";
+
+/** The steps of a shutdown, in milliseconds from its start. */
+export interface Timetable {
+  readonly abortAt: number;
+  readonly haltAt: number;
+  readonly writtenBy: number;
+  readonly leftBy: number;
+  readonly closedBy: number;
+}
+
+export function timetableFor(
+  settings: Pick<Settings, "shutdownTimeout" | "gracefulShutdownAbortTimeout">,
+): Timetable {
+  const { shutdownTimeout: total, gracefulShutdownAbortTimeout } = settings;
+  // Kept for ending threads, writing results and closing connections.
+  const reserve = Math.min(3_000, total * 0.4);
+  const haltAt = total - reserve;
+  return {
+    abortAt: Math.min(gracefulShutdownAbortTimeout, haltAt - Math.min(1_000, haltAt / 2)),
+    haltAt,
+    writtenBy: haltAt + reserve * 0.5,
+    leftBy: haltAt + reserve * 0.65,
+    closedBy: haltAt + reserve * 0.75,
+  };
+}
+
+/** How long a hurried shutdown lets handlers react to their abort signal. */
+const HURRIED_GRACE_MS = 100;
+
+/** Keeps the steps of one shutdown to their times. */
+export class Shutdown {
+  readonly #timetable: Timetable;
+  #startedAt = monotonicNow();
+
+  constructor(timetable: Timetable) {
+    this.#timetable = timetable;
+  }
+
+  /** Waits for `work`, but not beyond the time of the given step. */
+  async until(step: keyof Timetable, work: Promise<unknown>): Promise<void> {
+    await settlesWithin(
+      work,
+      Math.max(0, this.#startedAt + this.#timetable[step] - monotonicNow()),
+    );
+  }
+
+  /** Brings the pipeline to rest. Returns whether the node is sure to hold no lock. */
+  async drain(pipeline: Pipeline, hurried: Promise<void>): Promise<boolean> {
+    const { leaser, dispatcher, holdings, settler } = pipeline;
+    let isLeasing = true;
+    void leaser.stop().then(() => {
+      isLeasing = false;
+      pipeline.changed();
+    });
+    dispatcher.drain();
+
+    const idle = pipeline.until(() => dispatcher.isIdle);
+    await this.until("abortAt", Promise.race([idle, hurried]));
+    dispatcher.abortRunning();
+    await this.until("haltAt", Promise.race([idle, hurried.then(() => this.#skipToHalt(idle))]));
+    dispatcher.halt();
+
+    await this.until(
+      "writtenBy",
+      pipeline.until(() => !isLeasing && holdings.size === 0),
+    );
+    dispatcher.stop();
+    settler.stop();
+    return holdings.size === 0 && !leaser.isInDoubt;
+  }
+
+  async #skipToHalt(idle: Promise<void>): Promise<void> {
+    await settlesWithin(idle, HURRIED_GRACE_MS);
+    this.#startedAt = Math.min(this.#startedAt, monotonicNow() - this.#timetable.haltAt);
+  }
+}

@@ -1,0 +1,69 @@
+import { setTimeout as sleep } from "node:timers/promises";
+
+import type pg from "pg";
+
+import { backoffDelay } from "../support/backoff.ts";
+import { monotonicNow } from "../support/clock.ts";
+import { ignore } from "../support/deferred.ts";
+import { hasCode, SQLSTATE } from "./errors.ts";
+
+/** Lends out connections: a `pg.Pool`, or something that acts as one. */
+export interface ClientSource {
+  connect(): Promise<pg.PoolClient>;
+}
+
+export type WithPgClient = <T = void>(
+  callback: (pgClient: pg.PoolClient) => Promise<T>,
+) => Promise<T>;
+
+const BUSY_SERVER_PATIENCE_MS = 30_000;
+
+/** Waits out a server that is full or still starting, in place of failing at once. */
+export function patient(source: ClientSource): ClientSource {
+  return {
+    async connect() {
+      const giveUpAt = monotonicNow() + BUSY_SERVER_PATIENCE_MS;
+      for (let failures = 1; ; failures++) {
+        try {
+          return await source.connect();
+        } catch (error) {
+          const isBusy = hasCode(error, SQLSTATE.tooManyConnections, SQLSTATE.cannotConnectNow);
+          if (!isBusy || monotonicNow() > giveUpAt) throw error;
+          await sleep(backoffDelay(failures));
+        }
+      }
+    },
+  };
+}
+
+/** Lends a connection to `use`, which may call `discard` to have it closed afterwards. */
+export async function borrow<T>(
+  source: ClientSource,
+  use: (client: pg.PoolClient, discard: () => void) => Promise<T>,
+): Promise<T> {
+  const client = await source.connect();
+  let isSpoilt = false;
+  const discard = (): void => {
+    isSpoilt = true;
+  };
+  // Without a listener, a connection that breaks while on loan would end the process.
+  client.on("error", discard);
+  try {
+    return await use(client, discard);
+  } finally {
+    client.release(isSpoilt);
+    client.off("error", discard);
+  }
+}
+
+/** Lends the same connection to every borrower. Its owner releases it. */
+export function sameClient(client: pg.PoolClient): ClientSource {
+  const loan = new Proxy(client, {
+    get(target, key) {
+      if (key === "release") return ignore;
+      const value: unknown = Reflect.get(target, key);
+      return typeof value === "function" ? (value.bind(target) as unknown) : value;
+    },
+  });
+  return { connect: () => Promise.resolve(loan) };
+}

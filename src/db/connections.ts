@@ -1,0 +1,129 @@
+import { Socket } from "node:net";
+
+import type pg from "pg";
+
+import type { Settings } from "../config/settings.ts";
+import { settlesWithin } from "../support/clock.ts";
+import { HowdahError, messageOf } from "../support/errors.ts";
+import type { Logger } from "../support/logger.ts";
+import { borrow, patient } from "./clients.ts";
+import type { ClientSource } from "./clients.ts";
+import { Database } from "./database.ts";
+import { migrate } from "./migrator.ts";
+import { endpointOf, openPool } from "./pools.ts";
+import type { Endpoint } from "./pools.ts";
+import { Schema } from "./schema.ts";
+
+const CONNECT_TIMEOUT_MS = 10_000;
+/** An index on a very large table takes a long time to build. */
+const MIGRATION_DEADLINE_MS = 6 * 3_600_000;
+const CLOSE_MS = 250;
+
+/** All the pools that one node or client opens, so that they can be closed together. */
+export class Connections {
+  readonly endpoint: Endpoint;
+  readonly #settings: Settings;
+  readonly #logger: Logger;
+  readonly #schema: Schema;
+  readonly #pools = new Set<pg.Pool>();
+  readonly #sockets = new Set<Socket>();
+  #applicationPool: pg.Pool | undefined;
+  #forgetUserPool: (() => void) | undefined;
+
+  constructor(settings: Settings, logger: Logger, userPool: pg.Pool | undefined) {
+    this.endpoint = userPool ? endpointOf(userPool) : endpointFrom(settings);
+    this.#settings = settings;
+    this.#logger = logger;
+    this.#schema = new Schema(settings.schema);
+    if (userPool) this.#adopt(userPool);
+  }
+
+  /** For handlers and for adding jobs: the user's own pool, or one of `maxPoolSize`. */
+  get applicationPool(): pg.Pool {
+    return (this.#applicationPool ??= this.open({ max: this.#settings.maxPoolSize }));
+  }
+
+  open(config: pg.PoolConfig, endpoint: Endpoint = this.endpoint): pg.Pool {
+    const stream = endpoint.config.stream ?? (() => this.#trackedSocket());
+    const pool = openPool(endpoint, { ...config, stream });
+    this.#pools.add(pool);
+    return pool;
+  }
+
+  /** Connections that handlers cannot hold. */
+  openReserved(max: number, connectMs = CONNECT_TIMEOUT_MS, endpoint?: Endpoint): pg.Pool {
+    const config = { max, connectionTimeoutMillis: connectMs, allowExitOnIdle: false };
+    return this.open({ ...config, idleTimeoutMillis: 60_000 }, endpoint);
+  }
+
+  over(source: ClientSource, deadlineMs: number): Database {
+    const { noPreparedStatements } = this.#settings;
+    const logger = this.#logger;
+    return new Database(source, { schema: this.#schema, logger, deadlineMs, noPreparedStatements });
+  }
+
+  /** Connects, and migrates or checks the schema. `pool` must be able to lend two connections. */
+  async prepareSchema(pool: pg.Pool, checkOnly = this.#settings.noMigrate): Promise<void> {
+    const source = patient(pool);
+    await borrow(source, () => Promise.resolve()).catch((error: unknown) => {
+      throw new HowdahError(`Cannot connect to PostgreSQL: ${messageOf(error)}`, { cause: error });
+    });
+    const options = { logger: this.#logger, checkOnly, hasSecondConnection: true };
+    await migrate(this.over(source, MIGRATION_DEADLINE_MS), options).catch((error: unknown) => {
+      if (error instanceof HowdahError) throw error;
+      const message = `Cannot set up the schema ${this.#schema.quoted}: ${messageOf(error)}`;
+      throw new HowdahError(message, { cause: error });
+    });
+  }
+
+  /** As `prepareSchema`, on connections that are closed again. */
+  async prepareSchemaApart(checkOnly?: boolean): Promise<void> {
+    const pool = this.openReserved(2);
+    try {
+      await this.prepareSchema(pool, checkOnly);
+    } finally {
+      this.#pools.delete(pool);
+      await pool.end();
+    }
+  }
+
+  /** Waits for connections that are on loan if `isPatient`. Otherwise they are soon cut. */
+  async close(isPatient: boolean): Promise<void> {
+    const ended = Promise.all([...this.#pools].map((pool) => pool.end()));
+    this.#pools.clear();
+    if (isPatient) await ended;
+    // A peer that has gone silent would never finish the goodbye.
+    const closed = [...this.#sockets].map(
+      (socket) => new Promise((end) => socket.on("close", end)),
+    );
+    await settlesWithin(Promise.all(closed), CLOSE_MS);
+    for (const socket of this.#sockets) socket.destroy();
+    this.#forgetUserPool?.();
+  }
+
+  #trackedSocket(): Socket {
+    const socket = new Socket();
+    this.#sockets.add(socket);
+    return socket.once("close", () => this.#sockets.delete(socket));
+  }
+
+  /** Without a listener, an idle connection that breaks would end the process. */
+  #adopt(pool: pg.Pool): void {
+    const onError = (error: Error): void =>
+      this.#logger.debug(`An idle connection of the pgPool broke: ${error.message}`);
+    this.#applicationPool = pool;
+    pool.setMaxListeners(pool.getMaxListeners() && pool.getMaxListeners() + 1).on("error", onError);
+    this.#forgetUserPool = () => pool.off("error", onError);
+  }
+}
+
+function endpointFrom({ connectionString }: Settings): Endpoint {
+  const { PGDATABASE, PGHOST } = process.env;
+  if (connectionString === undefined && !PGDATABASE && !PGHOST) {
+    throw new HowdahError(
+      "No database is named. Pass --connection (connectionString, or pgPool), " +
+        "or set DATABASE_URL or the PG* variables.",
+    );
+  }
+  return { config: { connectionString } };
+}

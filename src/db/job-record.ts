@@ -1,0 +1,101 @@
+// howdah_lease returns a batch as one text. The coordinator reads only the head of each record and
+// passes the text on, so payloads are parsed where they run, and dates only if something asks.
+// JSON cannot contain either separator.
+
+import type { Job } from "./job.ts";
+
+export const RECORD_SEPARATOR = "\x1e";
+const FIELD_SEPARATOR = "\x1f";
+
+/** What the coordinator needs to know of a job. */
+export interface JobHead {
+  readonly id: string;
+  readonly taskId: number;
+  /** 0 without a named queue. */
+  readonly queueId: number;
+  readonly attempts: number;
+  readonly maxAttempts: number;
+  readonly priority: number;
+  readonly hasKey: boolean;
+  readonly isKeyedBatch: boolean;
+}
+
+export function readHead(record: string): JobHead {
+  const idEnd = record.indexOf(FIELD_SEPARATOR);
+  let position = idEnd + 1;
+  // By character: splitting every record would be the coordinator's largest cost.
+  const nextInteger = (): number => {
+    const isNegative = record.charCodeAt(position) === 0x2d;
+    if (isNegative) position++;
+    let value = 0;
+    for (let code; (code = record.charCodeAt(position++)) >= 0x30;)
+      value = value * 10 + code - 0x30;
+    return isNegative ? -value : value;
+  };
+  const taskId = nextInteger();
+  const queueId = nextInteger();
+  const attempts = nextInteger();
+  const maxAttempts = nextInteger();
+  const priority = nextInteger();
+  const keyKind = nextInteger();
+  return {
+    id: record.slice(0, idEnd),
+    taskId,
+    queueId,
+    attempts,
+    maxAttempts,
+    priority,
+    hasKey: keyKind > 0,
+    isKeyedBatch: keyKind === 2,
+  };
+}
+
+/** The payload as JSON; empty if it is over the size limit. */
+export function readPayloadText(record: string): string {
+  let start = 0;
+  for (let field = 0; field < 12; field++) start = record.indexOf(FIELD_SEPARATOR, start) + 1;
+  return record.slice(start);
+}
+
+/** What a record leaves out because its reader knows it. */
+export interface JobContext {
+  readonly taskIdentifier: string;
+  readonly nodeId: string;
+  /** In microseconds since 1970. */
+  readonly lockedAt: number;
+}
+
+export function readJob(record: string, payload: unknown, context: JobContext): Job {
+  const head = readHead(record);
+  const [revision, runAt, createdAt, updatedAt, rare] = record.split(FIELD_SEPARATOR, 12).slice(7);
+  const [key, lastError, flags] = (rare ? JSON.parse(rare) : [null, null, null]) as [
+    Job["key"],
+    Job["last_error"],
+    Job["flags"],
+  ];
+  const date = (seconds: string | undefined): Date => fromMicroseconds(Number(seconds) * 1e6);
+  return {
+    id: head.id,
+    job_queue_id: head.queueId === 0 ? null : head.queueId,
+    task_id: head.taskId,
+    payload,
+    priority: head.priority,
+    run_at: date(runAt),
+    attempts: head.attempts,
+    max_attempts: head.maxAttempts,
+    last_error: lastError,
+    created_at: date(createdAt),
+    updated_at: date(updatedAt),
+    key,
+    locked_at: fromMicroseconds(context.lockedAt),
+    locked_by: context.nodeId,
+    revision: Number(revision),
+    flags,
+    is_available: false,
+    task_identifier: context.taskIdentifier,
+  };
+}
+
+function fromMicroseconds(microseconds: number): Date {
+  return new Date(Math.floor(Math.round(microseconds) / 1000));
+}

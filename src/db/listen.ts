@@ -1,0 +1,32 @@
+import { onlyRow } from "./database.ts";
+import type { Operation, Queryable } from "./database.ts";
+
+/** Both are shared by all schemas of a database. */
+export const JOBS_CHANNEL = "jobs:insert";
+export const MIGRATIONS_CHANNEL = "worker:migrate";
+export const PROBE_CHANNEL = "howdah:probe";
+
+const LISTEN: Operation = {
+  name: "listen",
+  isAdHoc: true,
+  sql: `listen "${JOBS_CHANNEL}"; listen "${MIGRATIONS_CHANNEL}"; listen "${PROBE_CHANNEL}"`,
+};
+const PING: Operation = { name: "ping", isAdHoc: true, sql: "select pg_backend_pid() as pid" };
+const PROBE: Operation = {
+  name: "probe",
+  isAdHoc: true,
+  sql: `select pg_notify('${PROBE_CHANNEL}', $1)`,
+};
+
+export async function listen(db: Queryable): Promise<void> {
+  await db.query(LISTEN);
+}
+
+/** Returns the id of the server process that answered. */
+export async function ping(db: Queryable): Promise<number> {
+  return onlyRow(await db.query<{ pid: number }>(PING)).pid;
+}
+
+export async function sendProbe(db: Queryable, token: string): Promise<void> {
+  await db.query(PROBE, [token]);
+}

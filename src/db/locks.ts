@@ -1,0 +1,78 @@
+import { numberArray } from "./arrays.ts";
+import { onlyRow } from "./database.ts";
+import type { Operation, Queryable } from "./database.ts";
+import type { Holdings } from "./nodes.ts";
+
+// The new time is one that the node already knows, so that howdah_settle's bound always covers it.
+const REFRESH: Operation = {
+  name: "refresh locks",
+  isAdHoc: true,
+  sql: `
+    with fresh as (
+      select to_timestamp($2::bigint / 1e6::double precision) as stamp
+    ), jobs as (
+      update @schema._private_jobs set locked_at = (select stamp from fresh)
+      where id = any (array(
+        select id from @schema._private_jobs
+        where id = any ($3::bigint[]) and locked_by = $1
+          and locked_at < (select stamp from fresh) - interval '10 minutes'
+        for update skip locked
+      ))
+    ), queues as (
+      update @schema._private_job_queues set locked_at = (select stamp from fresh)
+      where id = any (array(
+        select id from @schema._private_job_queues
+        where id = any ($4::integer[]) and locked_by = $1
+          and locked_at < (select stamp from fresh) - interval '10 minutes'
+        for update skip locked
+      ))
+    )
+    select (date_part('epoch', coalesce($5, clock_timestamp())) * 1e6)::bigint as now`,
+};
+
+/**
+ * Moves old locks forward to `stamp`, out of reach of graphile-worker's four-hour sweep. Returns the
+ * time now. Both are in microseconds since 1970.
+ */
+export async function refreshLocks(
+  db: Queryable,
+  nodeId: string,
+  stamp: number,
+  { jobIds, queueIds }: Holdings,
+  nodeNow: Date | null,
+): Promise<number> {
+  const values = [nodeId, stamp, numberArray(jobIds), numberArray(queueIds), nodeNow];
+  return Number(onlyRow(await db.query<{ now: string }>(REFRESH, values)).now);
+}
+
+// Scans both tables, as no index covers locks. It runs every few minutes.
+const SWEEP: Operation = {
+  name: "sweep abandoned locks",
+  isAdHoc: true,
+  sql: `
+    with jobs as (
+      update @schema._private_jobs
+      set locked_at = null, locked_by = null, run_at = greatest(run_at, coalesce($1, now()))
+      where id = any (array(
+        select id from @schema._private_jobs as job
+        where locked_at < coalesce($1, now()) - interval '4 hours'
+          and not exists (select from @schema.howdah_nodes where id = job.locked_by)
+        for update skip locked
+      ))
+      returning id
+    ), queues as (
+      update @schema._private_job_queues set locked_at = null, locked_by = null
+      where id = any (array(
+        select id from @schema._private_job_queues as queue
+        where locked_at < coalesce($1, now()) - interval '4 hours'
+          and not exists (select from @schema.howdah_nodes where id = queue.locked_by)
+        for update skip locked
+      ))
+    )
+    select count(*)::integer as freed from jobs`,
+};
+
+/** Frees four-hour-old locks of workers that never registered. Returns the number of jobs. */
+export async function sweepAbandonedLocks(db: Queryable, nodeNow: Date | null): Promise<number> {
+  return onlyRow(await db.query<{ freed: number }>(SWEEP, [nodeNow])).freed;
+}

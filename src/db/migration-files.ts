@@ -1,0 +1,34 @@
+import { createHash } from "node:crypto";
+import { readdirSync, readFileSync } from "node:fs";
+
+import { packageFile } from "../support/package.ts";
+
+export interface Migration {
+  readonly id: number;
+  readonly name: string;
+  readonly sql: string;
+  readonly hash: string;
+  /** Set if the file is one `create index concurrently` on the jobs table. */
+  readonly indexName: string | undefined;
+}
+
+/** Migration 0 is graphile-worker's schema, applied only where there is none. The rest are ours. */
+export const SHARED_SCHEMA_ID = 0;
+
+export function readMigrations(): Migration[] {
+  const folder = packageFile("migrations/");
+  return readdirSync(folder)
+    .filter((name) => /^\d{4}_\w+\.sql$/.test(name))
+    .sort()
+    .map((name) => {
+      // Git on Windows may change line endings, which is no edit.
+      const sql = readFileSync(new URL(name, folder), "utf8").replaceAll("\r\n", "\n");
+      return {
+        id: Number.parseInt(name, 10),
+        name,
+        sql,
+        hash: createHash("sha256").update(sql).digest("hex"),
+        indexName: /^create index concurrently (\w+)/m.exec(sql)?.[1],
+      };
+    });
+}

@@ -1,0 +1,103 @@
+import { numberArray } from "./arrays.ts";
+import { onlyRow } from "./database.ts";
+import type { Operation, Queryable } from "./database.ts";
+
+export interface NodeFacts {
+  readonly hostname: string;
+  readonly pid: number;
+  readonly version: string;
+  readonly slots: number;
+  readonly threads: number;
+  readonly leaseTimeoutMs: number;
+}
+
+const REGISTER: Operation = {
+  name: "register node",
+  sql: `
+    insert into @schema.howdah_nodes (id, hostname, pid, version, slots, threads, lease_timeout)
+    values ($1, $2, $3, $4, $5, $6, $7::double precision * interval '1 millisecond')`,
+};
+
+export async function registerNode(db: Queryable, id: string, facts: NodeFacts): Promise<void> {
+  const { hostname, pid, version, slots, threads, leaseTimeoutMs } = facts;
+  await db.query(REGISTER, [id, hostname, pid, version, slots, threads, leaseTimeoutMs]);
+}
+
+const HEARTBEAT: Operation = {
+  name: "heartbeat",
+  sql: `
+    with beat as (
+      update @schema.howdah_nodes set heartbeat_at = clock_timestamp()
+      where id = $1 and not is_dead
+      returning id
+    )
+    select exists (select from beat) as is_alive,
+           (select 1000 * date_part('epoch', max(lease_timeout)) from @schema.howdah_nodes
+            where id <> $1 and (is_dead or heartbeat_at + lease_timeout < clock_timestamp())
+           ) as silent_peer_timeout_ms`,
+};
+
+export interface Heartbeat {
+  /** False once the node has been given up for dead. */
+  readonly isAlive: boolean;
+  /** The longest lease timeout among the peers that have outlasted theirs; null if none has. */
+  readonly silentPeerTimeoutMs: number | null;
+}
+
+export async function sendHeartbeat(db: Queryable, id: string): Promise<Heartbeat> {
+  const row = onlyRow(
+    await db.query<{ is_alive: boolean; silent_peer_timeout_ms: number | null }>(HEARTBEAT, [id]),
+  );
+  return { isAlive: row.is_alive, silentPeerTimeoutMs: row.silent_peer_timeout_ms };
+}
+
+const UNREGISTER: Operation = {
+  name: "unregister node",
+  sql: "delete from @schema.howdah_nodes where id = $1 and not is_dead",
+};
+const RESIGN: Operation = {
+  name: "resign node",
+  sql: "update @schema.howdah_nodes set is_dead = true where id = $1",
+};
+
+/** A node that may still hold locks stays on record as dead, so that its peers free them. */
+export async function unregisterNode(
+  db: Queryable,
+  id: string,
+  holdsLocks: boolean,
+): Promise<void> {
+  await db.query(holdsLocks ? RESIGN : UNREGISTER, [id]);
+}
+
+const REAP: Operation = {
+  name: "reap",
+  sql: 'select node_id as "nodeId", recovered_jobs as "recoveredJobs" from @schema.howdah_reap($1)',
+};
+
+export function reapDeadNodes(
+  db: Queryable,
+  nodeNow: Date | null,
+): Promise<{ nodeId: string; recoveredJobs: number }[]> {
+  return db.query(REAP, [nodeNow]);
+}
+
+const RETURN_STRAYS: Operation = {
+  name: "return strays",
+  sql: "select @schema.howdah_return_strays($1, $2, $3, $4) as is_finished",
+};
+
+export interface Holdings {
+  readonly jobIds: readonly string[];
+  readonly queueIds: readonly number[];
+}
+
+/** Gives back all that the node has locked beyond `known`. False means that it must be repeated. */
+export async function returnStrays(
+  db: Queryable,
+  id: string,
+  newEpoch: number,
+  known: Holdings,
+): Promise<boolean> {
+  const values = [id, newEpoch, numberArray(known.jobIds), numberArray(known.queueIds)];
+  return onlyRow(await db.query<{ is_finished: boolean }>(RETURN_STRAYS, values)).is_finished;
+}

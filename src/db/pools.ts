@@ -1,0 +1,50 @@
+import pg from "pg";
+
+import { ignore } from "../support/deferred.ts";
+import { HowdahError } from "../support/errors.ts";
+
+/** How to reach the database. */
+export interface Endpoint {
+  readonly config: pg.PoolConfig;
+  /** An application's `connect` listeners, which may set a role or a search path. */
+  readonly onConnect?: readonly ((client: pg.PoolClient) => void)[];
+}
+
+/** The endpoint of an application's pool, for connections that its handlers cannot use up. */
+export function endpointOf(pool: pg.Pool): Endpoint {
+  return {
+    // pg hides these two from enumeration.
+    config: { ...pool.options, password: pool.options.password, ssl: pool.options.ssl },
+    onConnect: pool.listeners("connect") as ((client: pg.PoolClient) => void)[],
+  };
+}
+
+export function openPool(endpoint: Endpoint, overrides: pg.PoolConfig): pg.Pool {
+  const pool = new pg.Pool({
+    fallback_application_name: "howdah",
+    keepAlive: true,
+    keepAliveInitialDelayMillis: 10_000,
+    ...endpoint.config,
+    min: 0,
+    ...overrides,
+  });
+  // The pool drops an idle connection that breaks. Whoever next needs one reports the cause.
+  pool.on("error", ignore);
+  for (const listener of endpoint.onConnect ?? []) pool.on("connect", listener);
+  return pool;
+}
+
+/** The part of a pool's settings that a thread needs. Throws if some of it cannot go to one. */
+export function portableConfig(config: pg.PoolConfig): pg.PoolConfig {
+  // These shape the pool, and not the way to the database.
+  const dropped = ["Client", "Promise", "log", "types", "verify"];
+  const entries = Object.entries(config).filter(([key]) => !dropped.includes(key));
+  for (const [key, value] of entries) {
+    try {
+      structuredClone(value);
+    } catch {
+      throw new HowdahError(`the pgPool's "${key}" setting cannot be passed to a thread`);
+    }
+  }
+  return Object.fromEntries(entries);
+}
