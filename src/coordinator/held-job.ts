@@ -51,6 +51,11 @@ export class HeldJob {
     this.batch = batch;
   }
 
+  /** It was leased into a slot of its own: see howdah_needs_slot. */
+  get needsSlot(): boolean {
+    return this.head.attempts >= this.head.maxAttempts || this.head.isKeyedBatch;
+  }
+
   /** The job as users see it. */
   get job(): Job {
     return (this.#job ??= readJob(this.record, JSON.parse(readPayloadText(this.record) || "null"), {

@@ -138,9 +138,11 @@ export class Node {
     const isAtRest = (): boolean =>
       this.#isStopping ||
       (pipeline.leaser.isDry && pipeline.holdings.size === 0 && !link.awaitsRecovery);
-    for (await pipeline.until(isAtRest); leased > 0; await pipeline.until(isAtRest)) {
+    await pipeline.until(isAtRest);
+    while (leased > 0) {
       leased = 0;
       pipeline.wake();
+      await pipeline.until(isAtRest);
     }
   }
 

@@ -42,16 +42,21 @@ export async function insertJob(
 }
 
 // Columns, not one JSON document: PostgreSQL cannot take apart JSON in which a string has \u0000.
+const ADD_UNKEYED_JOBS: Operation = {
+  name: "add unkeyed jobs",
+  sql: "select * from @schema.howdah_add_unkeyed_jobs($1, $2, $3, $4, $5, $6, $7)",
+};
+
 const SPECS = `
   select identifier, payload, queue_name, run_at, max_attempts, job_key, priority,
-         case when flags is not null then array(select json_array_elements_text(flags)) end as flags
+         case when flags is not null then array(select jsonb_object_keys(flags)) end as flags
   from unnest(
-    $1::text[], $2::json[], $3::text[], $4::timestamptz[], $5::smallint[], $6::text[],
-    $7::smallint[], $8::json[]
-  ) as spec (identifier, payload, queue_name, run_at, max_attempts, job_key, priority, flags)`;
+    $1::text[], $2::json[], $3::text[], $4::timestamptz[], $5::smallint[], $6::smallint[],
+    $7::jsonb[], $8::text[]
+  ) as spec (identifier, payload, queue_name, run_at, max_attempts, priority, flags, job_key)`;
 
-const ADD_JOBS: Operation = {
-  name: "add jobs",
+const ADD_KEYED_JOBS: Operation = {
+  name: "add keyed jobs",
   sql: `select * from @schema.add_jobs(
           array(select row(spec.*)::@schema.job_spec from (${SPECS}) as spec), $9)`,
 };
@@ -74,30 +79,33 @@ export async function insertJobs(
   // unnest pads short arrays with nulls, so an unused column costs nothing.
   const column = (read: (job: NewJob) => unknown): unknown[] =>
     jobs.some((job) => read(job) !== null) ? jobs.map(read) : [];
-  const values = [
+  const columns = [
     column((job) => job.identifier),
     column((job) => job.payload),
     column((job) => job.queueName),
     column((job) => job.runAt),
     column((job) => job.maxAttempts),
-    column((job) => job.jobKey),
     column((job) => job.priority),
-    column((job) => job.flags && JSON.stringify(job.flags)),
-    preserveRunAt,
+    column((job) => flagSet(job.flags)),
   ];
+  const keys = column((job) => job.jobKey);
+  if (keys.length === 0) return db.query<DbJob>(ADD_UNKEYED_JOBS, columns);
 
-  // graphile-worker's add_jobs cannot take one key twice.
-  const keys = jobs.flatMap((job) => job.jobKey ?? []);
-  if (new Set(keys).size < keys.length) {
+  // graphile-worker's add_jobs cannot take one key twice, and keeps no order: its rows can be told
+  // apart only by their keys, and a named queue's jobs might be numbered out of turn.
+  const values = [...columns, keys, preserveRunAt];
+  const needsOrder = jobs.some((job) => job.jobKey === null || job.queueName !== null);
+  if (needsOrder || new Set(keys).size < keys.length) {
     const rows = await db.query<DbJob | { id: null }>(ADD_JOBS_IN_TURN, values);
     return rows.map((row) => (row.id === null ? undefined : row));
   }
-
-  const rows = await db.query<DbJob>(ADD_JOBS, values);
-  if (keys.length === 0) return rows;
+  const rows = await db.query<DbJob>(ADD_KEYED_JOBS, values);
   const byKey = new Map(rows.map((row) => [row.key, row]));
-  const unkeyed = rows.filter((row) => row.key === null).values();
-  return jobs.map(({ jobKey }) =>
-    jobKey === null ? unkeyed.next().value : byKey.get(Buffer.from(jobKey).toString()),
-  );
+  // Through UTF-8, as the key went, in case it has a lone surrogate.
+  return jobs.map((job) => byKey.get(Buffer.from(job.jobKey ?? "").toString()));
+}
+
+function flagSet(flags: NewJob["flags"]): string | null {
+  if (flags === null || flags.length === 0) return null;
+  return JSON.stringify(Object.fromEntries(flags.map((flag) => [flag, true])));
 }

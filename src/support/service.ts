@@ -61,7 +61,12 @@ export class Loop implements Service {
   #schedule(delayMs: number): void {
     clearTimeout(this.#timer);
     if (!this.#isStarted) return;
-    this.#timer = setTimeout(() => (this.#running = this.#run()), Math.min(delayMs, MAX_TIMER_MS));
+    this.#timer = setTimeout(
+      () => {
+        this.#running = this.#run();
+      },
+      Math.min(delayMs, MAX_TIMER_MS),
+    );
   }
 
   async #run(): Promise<void> {

@@ -22,7 +22,7 @@ export async function setUp(setup: ThreadSetup): Promise<SetupResult> {
     const portableMeta = toPortable(meta) as LogMeta | undefined;
     send({ type: "log", level, message: messageOf(message), meta: portableMeta, scope });
   });
-  pool = new PermitPool(setup.poolConfig, setup.fairShare, send);
+  pool = new PermitPool(setup.poolConfig, setup.idleAllowance, send);
   setup.port.on("message", (order: Order) => {
     if (order.type === "abort") runner?.abort(order);
     else pool?.obey(order);

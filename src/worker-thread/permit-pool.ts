@@ -10,7 +10,7 @@ import type { PermitOrder, PermitReport } from "./protocol.ts";
  */
 export class PermitPool implements ClientSource {
   readonly #config: pg.PoolConfig;
-  readonly #fairShare: number;
+  readonly #idleAllowance: number;
   readonly #report: (report: PermitReport) => void;
   readonly #waiters: (() => void)[] = [];
   #pool: Promise<pg.Pool> | undefined;
@@ -19,9 +19,13 @@ export class PermitPool implements ClientSource {
   #requested = 0;
   #isRecalled = false;
 
-  constructor(config: pg.PoolConfig, fairShare: number, report: (report: PermitReport) => void) {
+  constructor(
+    config: pg.PoolConfig,
+    idleAllowance: number,
+    report: (report: PermitReport) => void,
+  ) {
     this.#config = config;
-    this.#fairShare = fairShare;
+    this.#idleAllowance = idleAllowance;
     this.#report = report;
   }
 
@@ -76,8 +80,8 @@ export class PermitPool implements ClientSource {
       this.#inUse += 1;
       this.#waiters.shift()?.();
     }
-    // At once: if this thread were to block, nobody could recall what it holds beyond its share.
-    while (this.#permits > Math.max(this.#inUse, this.#fairShare)) this.#giveUpPermit();
+    // At once: if this thread were to block, nobody could recall what it holds beyond its allowance.
+    while (this.#permits > Math.max(this.#inUse, this.#idleAllowance)) this.#giveUpPermit();
     for (; this.#requested < this.#waiters.length; this.#requested++) {
       this.#report({ type: "permit-wanted" });
     }

@@ -67,7 +67,7 @@ export interface ThreadSetup {
   readonly settings: ClientSettings;
   readonly poolConfig: PoolConfig;
   /** How many idle connections the thread may keep. */
-  readonly fairShare: number;
+  readonly idleAllowance: number;
 }
 
 export type SetupResult = { readonly taskNames: string[] } | { readonly error: string };

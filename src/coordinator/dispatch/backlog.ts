@@ -69,7 +69,8 @@ export class Backlog {
       if (job === undefined) return false;
       const [first = job] = taken;
       const fits = taken.length < maxJobs && ms + job.task.wallMs <= maxMs;
-      if (job !== first && (!fits || job.batch !== first.batch)) return false;
+      const mayShare = job.batch === first.batch && !job.needsSlot && !first.needsSlot;
+      if (job !== first && !(fits && mayShare)) return false;
       taken.push(job);
       ms += job.task.wallMs;
       this.#tally.add(job.task, -1);

@@ -5,7 +5,7 @@ import { loadTasks } from "../../tasks/load.ts";
 import type { Handlers, HandlerServices } from "../../tasks/types.ts";
 import type { NodeContext } from "../context.ts";
 import { inlineCrew } from "./inline-crew.ts";
-import { PermitBroker } from "./permit-broker.ts";
+import { idleAllowance, PermitBroker } from "./permit-broker.ts";
 import type { CrewMaker } from "./workforce.ts";
 
 export interface CrewSource {
@@ -45,7 +45,7 @@ export function crewsFor(context: NodeContext, source: CrewSource): () => Promis
         setup: {
           taskFiles,
           poolConfig,
-          fairShare: purpose === "regular" ? Math.floor(maxPoolSize / threads) : 0,
+          idleAllowance: purpose === "regular" ? idleAllowance(maxPoolSize, threads) : 0,
           settings: { schema, useNodeTime, noPreparedStatements: settings.noPreparedStatements },
         },
       });

@@ -15,7 +15,7 @@ export interface ThreadCrewOptions extends ThreadOptions {
   readonly size: number;
   readonly heapMegabytes: number | undefined;
   readonly warnsOnLoad: boolean;
-  readonly setup: Pick<ThreadSetup, "taskFiles" | "settings" | "poolConfig" | "fairShare">;
+  readonly setup: Pick<ThreadSetup, "taskFiles" | "settings" | "poolConfig" | "idleAllowance">;
   /** Called if replacement threads keep failing to load the tasks. */
   readonly onUnableToLoad: (error: unknown) => void;
 }
@@ -89,15 +89,20 @@ export class ThreadCrew implements Crew {
     try {
       const warnsOnLoad = this.#options.warnsOnLoad && this.#created++ === 0;
       const taskNames = await thread.setUp({ ...this.#options.setup, warnsOnLoad });
-      if (this.#isRetired || !thread.isUsable) throw new Error("Its thread ended while it loaded.");
+      if (!thread.isUsable) throw new Error("Its thread ended while it loaded.");
       this.#hasLoaded = true;
       this.#loadFailures = 0;
-      onReady(thread);
+      this.#handOver(thread, onReady);
       this.#firstLoad.resolve(taskNames);
     } catch (error) {
       await this.#failedToLoad(error);
       thread.kill();
     }
+  }
+
+  #handOver(thread: Thread, onReady: (executor: Executor) => void): void {
+    if (this.#isRetired) thread.dismiss();
+    else onReady(thread);
   }
 
   async #failedToLoad(error: unknown): Promise<void> {

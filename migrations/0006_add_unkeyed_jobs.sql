@@ -1,0 +1,60 @@
+-- What the library adds batches with. Unlike graphile-worker's add_jobs, which a schema may have
+-- instead of ours, it numbers and returns the jobs in the order given. The arrays are parallel; one
+-- that is short counts as null from there on.
+create function @schema.howdah_add_unkeyed_jobs(
+  identifiers text[], payloads json[], queue_names text[], run_ats timestamptz[],
+  max_attempts smallint[], priorities smallint[], flag_sets jsonb[]
+) returns setof @schema._private_jobs
+language plpgsql
+set plan_cache_mode = force_generic_plan set jit = off set enable_seqscan = off
+as $body$
+declare
+  task_ids jsonb;
+  queue_ids jsonb;
+  unknown_names text[];
+begin
+  -- Look before inserting, as even an insert that does nothing uses up an id. New names go in sorted
+  -- order, so that concurrent calls cannot deadlock.
+  loop
+    select jsonb_object_agg(name, id), array_agg(name order by name) filter (where id is null)
+    into task_ids, unknown_names
+    from (
+      select name, (select id from @schema._private_tasks where identifier = name collate "default")
+      from (select distinct unnest(identifiers) collate "C") as given (name)
+    ) as task;
+    exit when unknown_names is null;
+    insert into @schema._private_tasks (identifier) select unnest(unknown_names)
+    on conflict do nothing;
+  end loop;
+
+  while queue_names <> '{}' loop
+    select jsonb_object_agg(name, id), array_agg(name order by name) filter (where id is null)
+    into queue_ids, unknown_names
+    from (
+      select name,
+             (select id from @schema._private_job_queues where queue_name = name collate "default")
+      from (select distinct unnest(queue_names) collate "C") as given (name)
+      where name is not null
+    ) as queue;
+    exit when unknown_names is null;
+    insert into @schema._private_job_queues (queue_name) select unnest(unknown_names)
+    on conflict do nothing;
+  end loop;
+
+  return query
+  insert into @schema._private_jobs
+    (task_id, job_queue_id, payload, run_at, max_attempts, priority, flags)
+  select (task_ids -> spec.identifier)::integer, (queue_ids -> spec.queue_name)::integer,
+         spec.payload, coalesce(spec.run_at, now()), coalesce(spec.attempt_limit, 25),
+         coalesce(spec.priority, 0), spec.flags
+  from unnest(
+    identifiers, payloads, queue_names, run_ats, howdah_add_unkeyed_jobs.max_attempts, priorities,
+    flag_sets
+  ) as spec (identifier, payload, queue_name, run_at, attempt_limit, priority, flags)
+  returning *;
+
+  if found then
+    perform @schema.howdah_announce_jobs(cardinality(identifiers));
+  end if;
+end
+$body$;
