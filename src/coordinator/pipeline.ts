@@ -69,6 +69,7 @@ export class Pipeline {
       },
       changed: () => this.changed(),
     });
+    context.events.on("leaseStarted", () => this.settler.flush());
   }
 
   /** There may be new work. */
@@ -78,6 +79,8 @@ export class Pipeline {
   }
 
   changed(): void {
+    // While jobs are waiting, the CPU is better spent on them: results go out with the next lease.
+    if (!this.dispatcher.hasReadyJobs) this.settler.flush();
     this.leaser.poke();
     if (this.#waiters.length === 0) return;
     const met = this.#waiters.filter((waiter) => waiter.isMet());

@@ -8,6 +8,7 @@ import { ignore } from "../support/deferred.ts";
 import { codeOf } from "../support/errors.ts";
 import { Trouble } from "../support/trouble.ts";
 import type { Ending } from "../tasks/outcome.ts";
+import { HORIZON_MS } from "./capacity.ts";
 import type { NodeContext } from "./context.ts";
 import type { HeldJob, QueueRun } from "./held-job.ts";
 import type { Holdings } from "./holdings.ts";
@@ -35,7 +36,8 @@ const REFUSED_RETRY_MS = 1_000;
 
 /**
  * Writes outcomes, one statement at a time. Whatever ends during a write goes into the next, so
- * batches form by themselves under load, and a lone job waits for nothing.
+ * batches form by themselves under load. A success that frees nothing may also wait for `flush`,
+ * though never beyond the horizon.
  */
 export class Settler {
   /** While the database cannot be reached. */
@@ -50,6 +52,7 @@ export class Settler {
   #queue: Result[] = [];
   #setAside: Result[] = [];
   #retryTimer: NodeJS.Timeout | undefined;
+  #lingerTimer: NodeJS.Timeout | undefined;
   #isWriting = false;
 
   constructor(context: NodeContext, parts: SettlerParts) {
@@ -62,6 +65,15 @@ export class Settler {
 
   add(job: HeldJob, ending: Ending, hasRun: boolean): void {
     this.#queue.push({ job, ending, hasRun });
+    const isAwaited = ending.outcome.kind !== "done" || job.run?.pending.length === 0;
+    if (isAwaited) this.flush();
+    else this.#lingerTimer ??= setTimeout(() => this.flush(), HORIZON_MS);
+  }
+
+  flush(): void {
+    if (this.#queue.length === 0) return;
+    clearTimeout(this.#lingerTimer);
+    this.#lingerTimer = undefined;
     if (!this.#isWriting) void this.#writeAll();
   }
 
@@ -69,6 +81,7 @@ export class Settler {
   stop(): void {
     this.#stopped.abort();
     clearTimeout(this.#retryTimer);
+    clearTimeout(this.#lingerTimer);
   }
 
   async #writeAll(): Promise<void> {
@@ -160,7 +173,7 @@ export class Settler {
       this.#retryTimer = undefined;
       this.#queue = this.#queue.concat(this.#setAside);
       this.#setAside = [];
-      if (!this.#isWriting) void this.#writeAll();
+      this.flush();
     }, delayMs);
   }
 

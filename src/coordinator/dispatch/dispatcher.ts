@@ -2,6 +2,7 @@ import { monotonicNow } from "../../support/clock.ts";
 import { FENCED, SHUTDOWN } from "../../tasks/abort.ts";
 import { RETURNED } from "../../tasks/outcome.ts";
 import type { Ending } from "../../tasks/outcome.ts";
+import { CHUNK_OVERRUN_MS } from "../../worker-thread/chunk-runner.ts";
 import { HORIZON_MS } from "../capacity.ts";
 import type { Load } from "../capacity.ts";
 import type { NodeContext } from "../context.ts";
@@ -13,8 +14,6 @@ import { CHUNK_MS, chooseThread, chunkSize } from "./placement.ts";
 import { Station } from "./station.ts";
 import type { StationHooks } from "./station.ts";
 import { ABORT_GRACE_MS } from "./verdict.ts";
-
-const TICK_MS = 10;
 
 export interface DispatcherHooks {
   /** The job needs nothing more than to have its outcome written. */
@@ -37,7 +36,9 @@ export class Dispatcher {
   readonly #trials = new Set<Station>();
   #sparesAwaited = 0;
   #ticker: NodeJS.Timeout | undefined;
+  #tickAt = Infinity;
   #isDraining = false;
+  #isStopped = false;
 
   constructor(context: NodeContext, hooks: DispatcherHooks) {
     const { events, settings, logger } = context;
@@ -67,7 +68,11 @@ export class Dispatcher {
   }
 
   get isIdle(): boolean {
-    return this.#slotsInUse() === 0 && this.#backlog.next === undefined;
+    return this.#slotsInUse() === 0 && !this.hasReadyJobs;
+  }
+
+  get hasReadyJobs(): boolean {
+    return this.#backlog.next !== undefined;
   }
 
   load(): Load {
@@ -83,7 +88,7 @@ export class Dispatcher {
       longSlots,
       openThreads,
       waiting: this.#backlog.demand(),
-      hasReadyJobs: this.#backlog.next !== undefined,
+      hasReadyJobs: this.hasReadyJobs,
     };
   }
 
@@ -133,15 +138,15 @@ export class Dispatcher {
   }
 
   stop(): void {
-    this.#isDraining = true;
-    clearInterval(this.#ticker);
+    this.#isDraining = this.#isStopped = true;
+    clearTimeout(this.#ticker);
   }
 
   advance(): void {
     if (this.#isDraining) this.#expire(Infinity);
     else this.#dispatch();
     this.#trySuspects();
-    if (!this.isIdle) this.#ticker ??= setInterval(() => this.#tick(), TICK_MS);
+    this.#scheduleTick();
     this.#hooks.changed();
   }
 
@@ -161,14 +166,23 @@ export class Dispatcher {
     }
   }
 
+  /** Often only if a job could be stuck behind another, since each tick takes CPU from the jobs. */
+  #scheduleTick(): void {
+    if (this.isIdle || this.#isStopped) return;
+    const isShared = [...this.#stations].some((station) => station.isShared);
+    const delayMs = isShared ? CHUNK_OVERRUN_MS : HORIZON_MS;
+    const tickAt = monotonicNow() + delayMs;
+    if (tickAt >= this.#tickAt) return;
+    this.#tickAt = tickAt;
+    clearTimeout(this.#ticker);
+    this.#ticker = setTimeout(() => this.#tick(), delayMs + 1);
+  }
+
   #tick(): void {
     const now = monotonicNow();
+    this.#tickAt = Infinity;
     for (const station of this.#stations) station.tick(now);
     this.#expire(now);
-    if (this.isIdle) {
-      clearInterval(this.#ticker);
-      this.#ticker = undefined;
-    }
     this.advance();
   }
 

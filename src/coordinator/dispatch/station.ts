@@ -63,6 +63,12 @@ export class Station implements ExecutorListener {
     return this.#loadMs;
   }
 
+  /** Whether one job here could hold up another. */
+  get isShared(): boolean {
+    const [first] = this.#assignments.values();
+    return this.chunks > 1 || (first?.jobs.length ?? 0) > 1;
+  }
+
   get maxChunkJobs(): number {
     return this.#executor.board.maxChunkJobs;
   }
@@ -111,7 +117,11 @@ export class Station implements ExecutorListener {
       hasOverdue ||= isOverdue(assignment, now);
     }
     const onCpu = board.onCpu();
-    this.#isBlocked = onCpu !== undefined && now - board.startTime(onCpu) > CHUNK_OVERRUN_MS;
+    // A job that was expected to be this busy is accounted for by its load.
+    this.#isBlocked =
+      onCpu !== undefined &&
+      this.#assignments.get(onCpu)?.loadMs === 0 &&
+      now - board.startTime(onCpu) > CHUNK_OVERRUN_MS;
     if (hasOverdue) this.#enforceAborts(now);
     this.closeIfDone();
   }
