@@ -1,11 +1,51 @@
+export type { CleanupOptions, CleanupTask } from "./client/cleanup.ts";
+export { parseCronItem, parseCronItems, parseCrontab } from "./cron/parse.ts";
+export type {
+  CronItem,
+  CronItemOptions,
+  CronJob,
+  CronMatcher,
+  JobAndCronIdentifier,
+  JobAndCronIdentifierWithDetails,
+  KnownCrontab,
+  ParsedCronItem,
+  ParsedCronItemOptions,
+  ParsedCronMatch,
+  TimestampDigest,
+} from "./cron/types.ts";
 export type { WithPgClient } from "./db/clients.ts";
 export type { DbJob, Job } from "./db/job.ts";
-export type * from "./graphile/options.ts";
+export { getCronItems } from "./graphile/cron.ts";
+export type { WatchedCronItems } from "./graphile/cron.ts";
+export type {
+  Cron,
+  Worker,
+  WorkerEventMap,
+  WorkerEvents,
+  WorkerPluginContext,
+  WorkerPool,
+} from "./graphile/event-types.ts";
+export { WorkerPreset } from "./graphile/options.ts";
+export type {
+  ForbiddenFlagsFn,
+  RunnerOptions,
+  RunOnceOptions,
+  SharedOptions,
+  WorkerPoolOptions,
+  WorkerSharedOptions,
+  WorkerUtilsOptions,
+} from "./graphile/options.ts";
 export { run, runMigrations, runOnce } from "./graphile/runner.ts";
 export type { Runner } from "./graphile/runner.ts";
-export { makeWorkerUtils } from "./graphile/worker-utils.ts";
+export { getTasks, isValidTask, runTaskList, runTaskListOnce } from "./graphile/task-list.ts";
+export type { WatchedTaskList } from "./graphile/task-list.ts";
+export {
+  addJobAdhoc,
+  addJobAdhoc as quickAddJob,
+  makeWorkerUtils,
+} from "./graphile/worker-utils.ts";
 export type { WorkerUtils } from "./graphile/worker-utils.ts";
-export { Logger } from "./support/logger.ts";
+export { consoleLogFactory, Logger } from "./support/logger.ts";
 export type { LogFunctionFactory, LogLevel, LogScope } from "./support/logger.ts";
 export type {
   AddJobFunction,

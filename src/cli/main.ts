@@ -1,30 +1,12 @@
 #!/usr/bin/env node
 import { CommanderError } from "commander";
 
-import { allowedCpus } from "../config/cpus.ts";
-import { makeNode } from "../graphile/make-node.ts";
-import { migrateWith } from "../graphile/runner.ts";
-import { resolveSetup } from "../graphile/setup.ts";
 import { settlesWithin } from "../support/clock.ts";
 import { ignore } from "../support/deferred.ts";
 import { HowdahError } from "../support/errors.ts";
-import { parseArguments } from "./arguments.ts";
+import { makeProgram } from "./program.ts";
 
-const FLUSH_MS = 200;
-
-async function main(argv: readonly string[]): Promise<void> {
-  const { modes, flags } = parseArguments(argv);
-  const defaultThreads = (jobs: number): number => Math.min(jobs, allowedCpus());
-  const setup = resolveSetup({}, { explicit: flags, defaultThreads });
-
-  if (modes.schemaOnly) {
-    await migrateWith(setup);
-    return setup.logger.info("The schema is up to date");
-  }
-  const node = makeNode(setup, { once: modes.once === true, taskList: undefined });
-  await node.start();
-  await node.finished;
-}
+const FLUSH_MS = 1_000;
 
 function report(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode;
@@ -35,7 +17,9 @@ function report(error: unknown): number {
 // A reader of the logs that goes away must not take running jobs with it.
 process.stdout.on("error", ignore);
 
-const exitCode = await main(process.argv.slice(2)).then(() => 0, report);
+const exitCode = await makeProgram()
+  .parseAsync()
+  .then(() => 0, report);
 const flushed = [process.stdout, process.stderr].map(
   (stream) => new Promise((resolve) => stream.write("", resolve)),
 );

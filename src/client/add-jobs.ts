@@ -88,7 +88,7 @@ function newJob(
 function payloadText(identifier: string, payload: unknown): string {
   let text: string | undefined;
   try {
-    text = JSON.stringify(payload === undefined ? {} : payload);
+    text = JSON.stringify(payload ?? {});
   } catch (error) {
     throw new HowdahError(`The payload for "${identifier}" is not JSON: ${messageOf(error)}`);
   }

@@ -1,3 +1,4 @@
+import { nearestName } from "../support/nearest-name.ts";
 import * as values from "./values.ts";
 
 export interface Option<T> {
@@ -40,8 +41,27 @@ export const OPTIONS = {
   taskDirectory: option("tasks", {
     flag: "--tasks <path>",
     parse: values.text,
-    help: "the task folder",
+    help: "the task folder, or one file that exports many tasks",
     shownDefault: "./tasks",
+  }),
+  fileExtensions: option<readonly string[]>([".js", ".cjs", ".mjs", ".ts", ".cts", ".mts"], {
+    parse: values.extensions,
+    help: "the task files to load as modules, in order of preference",
+  }),
+  executableTasks: option(true, {
+    parse: values.boolean,
+    help: "run the task folder's executable files as tasks",
+  }),
+  crontabFile: optional({
+    flag: "--crontab <path>",
+    parse: values.text,
+    help: "the crontab",
+    shownDefault: "./crontab, if there is one",
+  }),
+  watch: option(false, {
+    flag: "-w, --watch",
+    parse: values.boolean,
+    help: "reload the tasks and the crontab when they change",
   }),
   concurrency: option(1, {
     flag: "-j, --jobs <count>",
@@ -143,4 +163,21 @@ export function longFlagOf(key: OptionKey): string | undefined {
 export function variablesOf(key: OptionKey): string[] {
   const names = [longFlagOf(key)?.slice(2) ?? [], key.replace(/[A-Z]/g, "-$&")].flat();
   return [...new Set(names.map((name) => `HOWDAH_${name.replaceAll("-", "_").toUpperCase()}`))];
+}
+
+export function defaultInWords(key: OptionKey): string | undefined {
+  const { shownDefault, fallback } = OPTIONS[key];
+  return shownDefault ?? (fallback === false ? undefined : String(fallback));
+}
+
+/** Only near misses: Kubernetes sets HOWDAH_PORT and the like for a Service named howdah. */
+export function misspeltVariables(environment: NodeJS.ProcessEnv): string[] {
+  const known = ["HOWDAH_CONFIG", ...OPTION_KEYS.flatMap(variablesOf)];
+  const unprefixed = (name: string): string => name.slice("HOWDAH_".length);
+  return Object.keys(environment)
+    .filter((name) => name.startsWith("HOWDAH_") && !known.includes(name))
+    .flatMap((name) => {
+      const meant = nearestName(unprefixed(name), known.map(unprefixed));
+      return meant ? `The variable ${name} means nothing. Did you mean HOWDAH_${meant}?` : [];
+    });
 }

@@ -81,6 +81,15 @@ export const text: Parser<string> = (value) => {
   throw new Error(`must be some text, not ${shown(value)}`);
 };
 
+/** A list, or one text with commas. */
+export const extensions: Parser<readonly string[]> = (value) => {
+  const list = typeof value === "string" ? value.split(",").map((each) => each.trim()) : value;
+  const isExtension = (each: unknown): each is string =>
+    typeof each === "string" && /^\../.test(each);
+  if (Array.isArray(list) && list.every(isExtension)) return list;
+  throw new Error('must be a list of extensions, such as [".js", ".ts"]');
+};
+
 export const schemaName: Parser<string> = (value) => {
   const name = text(value);
   if (Buffer.byteLength(name) <= 63) return name;

@@ -6,6 +6,7 @@ import { messageOf } from "../support/errors.ts";
 import type { Logger } from "../support/logger.ts";
 import type { Ending } from "../tasks/outcome.ts";
 import type { HeldJob } from "./held-job.ts";
+import type { Signal } from "./signals.ts";
 
 interface EventArguments {
   /** Only while `watchesJobs` says so, as it costs a message for each job. */
@@ -26,7 +27,11 @@ interface EventArguments {
   sweepEnded: [nextInMs: number, error?: unknown];
   jobsRecovered: [count: number];
   threadLost: [cause: string];
-  stopping: [];
+  tasksLoaded: [names: readonly string[]];
+  signalled: [signal: Signal, isRepeat: boolean];
+  stopping: [isHurried: boolean];
+  /** A shutdown has given running jobs their abort signal. */
+  aborting: [];
   failed: [error: unknown];
 }
 

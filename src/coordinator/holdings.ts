@@ -24,6 +24,10 @@ export class Holdings {
     this.#latestTime = Math.max(this.#latestTime, time);
   }
 
+  has(job: HeldJob): boolean {
+    return this.#jobs.has(job);
+  }
+
   add(job: HeldJob): void {
     this.#jobs.add(job);
     this.#bytes += job.record.length;

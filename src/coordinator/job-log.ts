@@ -25,5 +25,9 @@ export function logJobs(events: NodeEvents, logger: Logger, logsSuccess: boolean
 }
 
 function stackOf(thrown: unknown): string | undefined {
-  return thrown instanceof Error ? thrown.stack?.match(/^ +at .*$/gm)?.join("\n") : undefined;
+  try {
+    return (thrown as Error | undefined)?.stack?.match(/^ +at .*$/gm)?.join("\n");
+  } catch {
+    return undefined;
+  }
 }

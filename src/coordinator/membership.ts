@@ -40,7 +40,7 @@ export class Membership implements Service {
   readonly #context: NodeContext;
   readonly #parts: MembershipParts;
   readonly #loop = new Loop(() => this.#step());
-  #identity: Identity = { id: "", epoch: 0, trustedUntil: 0, isFenced: true };
+  #identity: Identity = { id: newNodeId(), epoch: 0, trustedUntil: 0, isFenced: true };
 
   constructor(context: NodeContext, parts: MembershipParts) {
     this.#context = context;
@@ -53,7 +53,7 @@ export class Membership implements Service {
   }
 
   async start(): Promise<void> {
-    await this.#register();
+    await this.#register(this.#identity.id);
     await this.#beat();
     this.#loop.start(heartbeatIntervalMs(this.#context.settings.leaseTimeout));
   }
@@ -79,7 +79,8 @@ export class Membership implements Service {
   async #step(): Promise<number> {
     const intervalMs = heartbeatIntervalMs(this.#context.settings.leaseTimeout);
     try {
-      if (this.#identity.isFenced) await this.#register();
+      // A new id for each try: one whose reply was lost holds nothing, and is reaped in time.
+      if (this.#identity.isFenced) await this.#register(newNodeId());
       await this.#beat();
       this.trouble.succeeded();
       return this.#identity.isFenced ? 0 : intervalMs;
@@ -89,10 +90,8 @@ export class Membership implements Service {
     }
   }
 
-  /** A new id for each try: one whose reply was lost holds nothing, and is reaped in time. */
-  async #register(): Promise<void> {
+  async #register(id: string): Promise<void> {
     const { concurrency: slots, threads, leaseTimeout: leaseTimeoutMs } = this.#context.settings;
-    const id = newNodeId();
     const sentAt = monotonicNow();
     const facts = { hostname: hostname(), pid: process.pid, version: VERSION, slots, threads };
     await registerNode(this.#parts.db, id, { ...facts, leaseTimeoutMs });

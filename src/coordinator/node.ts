@@ -35,6 +35,7 @@ export class Node {
   readonly #hurried = deferred();
   readonly #finished = deferred();
   #isStopping = false;
+  #isHurried = false;
   #fault: { error: unknown } | undefined;
 
   constructor(options: NodeOptions) {
@@ -82,24 +83,26 @@ export class Node {
     this.#extras.push(service);
   }
 
-  /** Resolves once the node is taking jobs. If it rejects, nothing is left open. */
-  async start(): Promise<void> {
+  /** Resolves with true once the node is taking jobs. If not, `finished` will say why. */
+  async start(): Promise<boolean> {
     const started = this.#start();
     void this.#live(started);
-    await Promise.race([started, this.finished]).catch(() => this.finished);
+    return Promise.race([started, this.finished]).then(
+      () => !this.#isStopping,
+      () => false,
+    );
   }
 
   /** Lets running jobs finish, within the shutdown timeout. */
   stop(): Promise<void> {
-    this.#isStopping = true;
-    this.#stopRequested.resolve();
+    if (!this.#isStopping) this.#beginStop(false);
     return this.finished.catch(ignore);
   }
 
   /** Stops running jobs now. They are given back, as in any shutdown. */
   kill(): Promise<void> {
-    this.#hurried.resolve();
-    return this.stop();
+    if (!this.#isHurried) this.#beginStop(true);
+    return this.finished.catch(ignore);
   }
 
   /** Loads the tasks afresh. Running jobs finish on the old code, which stays if the new fails. */
@@ -112,6 +115,7 @@ export class Node {
     const { link, pipeline } = this;
     const { logger, settings, once } = this.#options;
     const [taskNames] = await Promise.all([pipeline.workforce.load(), link.prepareSchema()]);
+    this.context.events.emit("tasksLoaded", taskNames);
     const steps = [
       () => Promise.all([pipeline.catalog.register(taskNames), link.join(!once)]),
       () => startAll(this.#extras),
@@ -152,7 +156,6 @@ export class Node {
       if (!this.#isStopping) this.#giveUp(error);
     });
     await this.#stopRequested.promise;
-    this.context.events.emit("stopping");
 
     const { pipeline, link } = this;
     const shutdown = new Shutdown(timetableFor(this.context.settings));
@@ -169,6 +172,14 @@ export class Node {
 
     if (this.#fault) this.#finished.reject(this.#fault.error);
     else this.#finished.resolve();
+  }
+
+  #beginStop(isHurried: boolean): void {
+    this.#isStopping = true;
+    this.#isHurried = isHurried;
+    this.#stopRequested.resolve();
+    if (isHurried) this.#hurried.resolve();
+    this.context.events.emit("stopping", isHurried);
   }
 
   #giveUp(error: unknown): void {

@@ -59,7 +59,7 @@ export class Shutdown {
 
     const idle = pipeline.until(() => dispatcher.isIdle);
     await this.until("abortAt", Promise.race([idle, hurried]));
-    dispatcher.abortRunning();
+    if (!dispatcher.isIdle) dispatcher.abortRunning();
     await this.until("haltAt", Promise.race([idle, hurried.then(() => this.#skipToHalt(idle))]));
     dispatcher.halt();
 

@@ -28,6 +28,7 @@ export class Connections {
   readonly #pools = new Set<pg.Pool>();
   readonly #sockets = new Set<Socket>();
   #applicationPool: pg.Pool | undefined;
+  #isClosed = false;
   #forgetUserPool: (() => void) | undefined;
 
   constructor(settings: Settings, logger: Logger, userPool: pg.Pool | undefined) {
@@ -44,6 +45,7 @@ export class Connections {
   }
 
   open(config: pg.PoolConfig, endpoint: Endpoint = this.endpoint): pg.Pool {
+    if (this.#isClosed) throw new HowdahError("The connections have been closed.");
     const stream = endpoint.config.stream ?? (() => this.#trackedSocket());
     const pool = openPool(endpoint, { ...config, stream });
     this.#pools.add(pool);
@@ -89,6 +91,7 @@ export class Connections {
 
   /** Waits for connections that are on loan if `isPatient`. Otherwise they are soon cut. */
   async close(isPatient: boolean): Promise<void> {
+    this.#isClosed = true;
     const ended = Promise.all([...this.#pools].map((pool) => pool.end()));
     this.#pools.clear();
     if (isPatient) await ended;

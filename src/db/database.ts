@@ -24,15 +24,24 @@ export interface DatabaseOptions {
   readonly logger: Logger;
   readonly deadlineMs: number;
   readonly noPreparedStatements: boolean;
+  /** For a connection that is inside a transaction of its owner's. */
+  readonly usesSavepoints?: boolean;
 }
 
-const BEGIN: Operation = {
-  name: "begin",
-  sql: "begin isolation level read committed",
-  isAdHoc: true,
+export function adHoc(name: string, sql: string): Operation {
+  return { name, sql, isAdHoc: true };
+}
+
+const TRANSACTION = {
+  begin: adHoc("begin", "begin isolation level read committed"),
+  commit: adHoc("commit", "commit"),
+  rollback: adHoc("rollback", "rollback"),
 };
-const COMMIT: Operation = { name: "commit", sql: "commit", isAdHoc: true };
-const ROLLBACK: Operation = { name: "rollback", sql: "rollback", isAdHoc: true };
+const SAVEPOINT = {
+  begin: adHoc("begin", "savepoint howdah"),
+  commit: adHoc("commit", "release howdah"),
+  rollback: adHoc("rollback", "rollback to howdah; release howdah"),
+};
 
 // After a blocked event loop, timers fire before the replies that arrived meanwhile are read.
 const LATE_READ_MS = 250;
@@ -69,18 +78,19 @@ export class Database implements Queryable {
   }
 
   async transaction<T>(work: (transaction: Queryable) => Promise<T>): Promise<T> {
+    const { begin, commit, rollback } = this.#options.usesSavepoints ? SAVEPOINT : TRANSACTION;
     return borrow(this.#source, async (client, discard) => {
       const transaction: Queryable = {
         query: (operation, values) =>
           this.#send(client, discard, this.#statement(operation, values, false)),
       };
-      await transaction.query(BEGIN);
+      await transaction.query(begin);
       try {
         const result = await work(transaction);
-        await transaction.query(COMMIT);
+        await transaction.query(commit);
         return result;
       } catch (error) {
-        if (!(error instanceof DeadlineError)) await transaction.query(ROLLBACK).catch(discard);
+        if (!(error instanceof DeadlineError)) await transaction.query(rollback).catch(discard);
         throw error;
       }
     });
@@ -129,6 +139,12 @@ interface Statement {
 
 /** The statement may still commit. */
 class DeadlineError extends Error {}
+
+const IN_TRANSACTION = adHoc("in transaction", "select now() <> statement_timestamp() as is_in");
+
+export async function isInTransaction(db: Queryable): Promise<boolean> {
+  return onlyRow(await db.query<{ is_in: boolean }>(IN_TRANSACTION)).is_in;
+}
 
 /** The one row that an operation is certain to return. */
 export function onlyRow<Row>(rows: Row[]): Row {

@@ -3,15 +3,13 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { backoffDelay } from "../support/backoff.ts";
 import { HowdahError } from "../support/errors.ts";
 import type { Logger } from "../support/logger.ts";
-import { onlyRow } from "./database.ts";
+import { adHoc, onlyRow } from "./database.ts";
 import type { Database, Operation, Queryable } from "./database.ts";
 import { hasCode, SQLSTATE } from "./errors.ts";
 import { readMigrations, SHARED_SCHEMA_ID } from "./migration-files.ts";
 import type { Migration } from "./migration-files.ts";
 import { isTooOld, NEWEST_REVISION, pendingMigrations, readSchemaState } from "./schema-state.ts";
 import type { SchemaState } from "./schema-state.ts";
-
-const adHoc = (name: string, sql: string): Operation => ({ name, sql, isAdHoc: true });
 
 // Tried, never awaited: a waiting statement holds a snapshot, on which an index build would wait in
 // turn. It is a transaction's lock, so that it works through a pooler.

@@ -1,29 +1,57 @@
-import type { PoolConfig } from "pg";
+import type { PoolClient, PoolConfig } from "pg";
 
 import { makeServices } from "../client/services.ts";
 import type { Settings } from "../config/settings.ts";
+import { ClientLink } from "../coordinator/client-link.ts";
 import { ClusterLink } from "../coordinator/cluster-link.ts";
 import { Node } from "../coordinator/node.ts";
 import type { NodeOptions } from "../coordinator/node.ts";
 import { handleSignals } from "../coordinator/signals.ts";
+import { Watcher } from "../coordinator/watcher.ts";
+import { sameClient } from "../db/clients.ts";
 import { Connections } from "../db/connections.ts";
 import { portableConfig } from "../db/pools.ts";
 import { HowdahError, messageOf } from "../support/errors.ts";
-import type { Handler, Handlers, TaskList } from "../tasks/types.ts";
+import { taskPathOf } from "../tasks/discover.ts";
+import type { Handler, Handlers, HandlerServices, TaskList } from "../tasks/types.ts";
+import { Emitter } from "./emitter.ts";
+import type { WorkerPool } from "./event-types.ts";
 import type { RunnerOptions } from "./options.ts";
 import type { Setup } from "./setup.ts";
+import { poolFor } from "./worker-pool.ts";
 
 export interface NodeRequest {
   readonly once: boolean;
-  readonly taskList: TaskList | undefined;
+  /** Only a runner emits `stop`. */
+  readonly isRunner?: boolean;
+  /** The caller's one connection, to use for everything. */
+  readonly client?: PoolClient;
 }
 
-export function makeNode(setup: Setup, { once, taskList }: NodeRequest): Node {
+export interface AdaptedNode {
+  readonly node: Node;
+  readonly pool: WorkerPool;
+  readonly emitter: Emitter;
+  /** For the main thread. */
+  readonly services: () => HandlerServices;
+  /** Resolves with true once the node is taking jobs. If not, `pool.promise` will say why. */
+  readonly start: () => Promise<boolean>;
+}
+
+/** Builds a node from graphile-worker's options, without starting it. */
+export function makeNode(setup: Setup, { once, client, isRunner }: NodeRequest): AdaptedNode {
   const { options, logger } = setup;
+  const { taskList, workerId } = options;
   const settings = checkThreads(setup, taskList !== undefined);
+  if (once && settings.watch) throw new HowdahError("--watch makes no sense with --once.");
   const handlers = taskList && handlersOf(taskList);
   const forbiddenFlags = flagReader(options.forbiddenFlags);
-  const connections = new Connections(settings, logger, options.pgPool);
+
+  let connections: Connections | undefined;
+  const connect = (): Connections =>
+    (connections ??= new Connections(settings, logger, options.pgPool));
+  const services = (): HandlerServices =>
+    makeServices(client ? sameClient(client) : connect().applicationPool, settings, logger);
   const node = new Node({
     settings,
     logger,
@@ -31,19 +59,33 @@ export function makeNode(setup: Setup, { once, taskList }: NodeRequest): Node {
     handlers,
     forbiddenFlags,
     logsSuccess: !process.env.NO_LOG_SUCCESS,
-    inlineServices: () => makeServices(connections.applicationPool, settings, logger),
-    threadPoolConfig: () => threadPoolConfig(connections),
-    makeLink: (context, pipeline) => new ClusterLink(context, connections, pipeline),
+    inlineServices: services,
+    threadPoolConfig: () => threadPoolConfig(connect()),
+    makeLink: (context, pipeline) =>
+      client ? new ClientLink(context, client) : new ClusterLink(context, connect(), pipeline),
   });
-  if (!settings.noHandleSignals) stopOnSignals(node);
-  return node;
+  if (settings.watch && !taskList) {
+    node.attach(new Watcher("the tasks", taskPathOf(settings), () => node.reloadTasks(), logger));
+  }
+
+  const emitter = new Emitter(setup);
+  const pool = poolFor(node, { emitter, taskList, workerId, isRunner });
+  const start = async (): Promise<boolean> => {
+    if (!settings.noHandleSignals) stopOnSignals(node);
+    const hasStarted = await node.start();
+    setImmediate(() => emitter.release());
+    return hasStarted;
+  };
+  return { node, pool, emitter, services, start };
 }
 
 function stopOnSignals(node: Node): void {
+  const { logger, events } = node.context;
   const undo = handleSignals({
     signalled(signal, isRepeat) {
       const manner = isRepeat ? "stopping running jobs now" : "letting running jobs finish";
-      node.context.logger.info(`Received ${signal}; ${manner}`);
+      logger.info(`Received ${signal}; ${manner}`);
+      events.emit("signalled", signal, isRepeat);
       void (isRepeat ? node.kill() : node.stop());
     },
   });

@@ -1,8 +1,11 @@
 import type { Pool } from "pg";
 
+import type { OptionKey } from "../config/options.ts";
 import type { Duration } from "../config/values.ts";
+import type { ParsedCronItem } from "../cron/types.ts";
 import type { LoggerLike } from "../support/logger.ts";
 import type { TaskList } from "../tasks/types.ts";
+import type { WorkerEvents } from "./event-types.ts";
 
 export type ForbiddenFlagsFn = () => null | string[] | Promise<null | string[]>;
 
@@ -18,6 +21,8 @@ export interface SharedOptions {
   /** Only check the schema, and fail if it is not up to date. */
   noMigrate?: boolean;
   logger?: LoggerLike;
+  events?: WorkerEvents;
+  preset?: GraphileConfig.Preset;
   /** Jobs with any of these flags are passed over. A function is asked before each lease. */
   forbiddenFlags?: null | string[] | ForbiddenFlagsFn;
   useNodeTime?: boolean;
@@ -46,6 +51,13 @@ export interface WorkerPoolOptions extends WorkerSharedOptions {
   noHandleSignals?: boolean;
 }
 
+export interface RunOnceOptions extends SharedOptions {
+  /** The worker's id in events. */
+  workerId?: string;
+  noHandleSignals?: boolean;
+  concurrency?: 1;
+}
+
 export interface RunnerOptions extends WorkerPoolOptions {
   /** Closures, which run inline. */
   taskList?: TaskList;
@@ -54,4 +66,66 @@ export interface RunnerOptions extends WorkerPoolOptions {
   threads?: number;
   /** The heap limit of each thread: megabytes, or a size such as `512MB`. */
   threadMemory?: number | string;
+  /** The task files to load as modules, in order of preference. */
+  fileExtensions?: string[];
+  /** Whether executable files are tasks. */
+  executableTasks?: boolean;
+  /** Reload the task folder and the crontab file when they change. */
+  watch?: boolean;
+  /** The text of a crontab. */
+  crontab?: string;
+  crontabFile?: string;
+  parsedCronItems?: ParsedCronItem[];
 }
+
+/* eslint-disable @typescript-eslint/no-namespace -- the names that config files already use */
+declare global {
+  namespace GraphileConfig {
+    interface WorkerOptions {
+      connectionString?: string;
+      schema?: string;
+      maxPoolSize?: number;
+      pollInterval?: number;
+      concurrentJobs?: number;
+      preparedStatements?: boolean;
+      taskDirectory?: string;
+      crontabFile?: string;
+      fileExtensions?: string[];
+      gracefulShutdownAbortTimeout?: number;
+      useNodeTime?: boolean;
+      minResetLockedInterval?: number;
+      maxResetLockedInterval?: number;
+      logger?: LoggerLike;
+      events?: WorkerEvents;
+      /** Needless, like the three delays: Howdah always batches, and sizes batches by itself. */
+      localQueue?: {
+        size: number;
+        ttl?: number;
+        refetchDelay?: { durationMs: number; threshold?: number; maxAbortThreshold?: number };
+      };
+      completeJobBatchDelay?: number;
+      failJobBatchDelay?: number;
+      getQueueNameBatchDelay?: number;
+    }
+
+    // As graphile-config declares them, so that the two can be merged.
+    interface Plugins {
+      [name: string & {}]: true;
+    }
+    interface Plugin {
+      name: keyof GraphileConfig.Plugins;
+      version?: string;
+      description?: string;
+    }
+    interface Preset {
+      extends?: readonly Preset[];
+      plugins?: Plugin[];
+      disablePlugins?: readonly (keyof GraphileConfig.Plugins)[];
+      worker?: WorkerOptions;
+      howdah?: Pick<RunnerOptions, OptionKey>;
+    }
+  }
+}
+
+/** Holds the defaults, which apply anyway. For presets that extend it. */
+export const WorkerPreset: GraphileConfig.Preset = {};

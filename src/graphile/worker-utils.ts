@@ -1,17 +1,39 @@
-import { makeServices } from "../client/services.ts";
+import { cleanup } from "../client/cleanup.ts";
+import type { CleanupOptions } from "../client/cleanup.ts";
+import { clientDatabase, makeServices } from "../client/services.ts";
+import {
+  completeJobs,
+  forceUnlockWorkers,
+  permanentlyFailJobs,
+  rescheduleJobs,
+} from "../db/admin.ts";
+import type { Rescheduling } from "../db/admin.ts";
 import { Connections } from "../db/connections.ts";
-import type { Helpers } from "../tasks/types.ts";
+import type { DbJob, Job } from "../db/job.ts";
+import type { Helpers, PayloadOf, TaskName, TaskSpec } from "../tasks/types.ts";
 import type { WorkerUtilsOptions } from "./options.ts";
 import { resolveSetup } from "./setup.ts";
+import type { Setup } from "./setup.ts";
 
+/** The calls that take job ids pass over running jobs, and return the jobs that they changed. */
 export interface WorkerUtils extends Helpers {
   /** Closes the connections, after those in use have been given back. */
   release: () => Promise<void>;
+  migrate: () => Promise<void>;
+  completeJobs: (ids: string[]) => Promise<DbJob[]>;
+  permanentlyFailJobs: (ids: string[], reason?: string) => Promise<DbJob[]>;
+  rescheduleJobs: (ids: string[], options: Rescheduling) => Promise<DbJob[]>;
+  /** Only for workers that are known to be dead. */
+  forceUnlockWorkers: (workerIds: string[]) => Promise<void>;
+  cleanup: (options?: CleanupOptions) => Promise<void>;
 }
 
 /** For adding and managing jobs, in a process that need not run any. */
 export async function makeWorkerUtils(options: WorkerUtilsOptions): Promise<WorkerUtils> {
-  const { settings, logger } = resolveSetup(options);
+  return utilsWith(resolveSetup(options));
+}
+
+export async function utilsWith({ settings, logger, options }: Setup): Promise<WorkerUtils> {
   const connections = new Connections(settings, logger, options.pgPool);
   try {
     await connections.prepareSchemaApart();
@@ -19,10 +41,35 @@ export async function makeWorkerUtils(options: WorkerUtilsOptions): Promise<Work
     await connections.close(false);
     throw error;
   }
-  const { withPgClient, addJob, addJobs } = makeServices(
-    connections.applicationPool,
-    settings,
+  const pool = connections.applicationPool;
+  const { withPgClient, addJob, addJobs } = makeServices(pool, settings, logger);
+  const db = clientDatabase(pool, settings, logger);
+  return {
     logger,
-  );
-  return { logger, withPgClient, addJob, addJobs, release: () => connections.close(true) };
+    withPgClient,
+    addJob,
+    addJobs,
+    release: () => connections.close(true),
+    migrate: () => connections.prepareSchemaApart(false),
+    completeJobs: (ids) => completeJobs(db, ids),
+    permanentlyFailJobs: (ids, reason) => permanentlyFailJobs(db, ids, reason),
+    rescheduleJobs: (ids, changes) => rescheduleJobs(db, ids, changes),
+    forceUnlockWorkers: (workerIds) => forceUnlockWorkers(db, workerIds),
+    cleanup: (tasks) => cleanup(db, tasks),
+  };
+}
+
+/** Connects, adds one job and disconnects. For more than a few, use `makeWorkerUtils`. */
+export async function addJobAdhoc<Name extends TaskName = string>(
+  options: WorkerUtilsOptions,
+  identifier: Name,
+  payload: PayloadOf<Name>,
+  spec?: TaskSpec,
+): Promise<Job> {
+  const utils = await makeWorkerUtils(options);
+  try {
+    return await utils.addJob(identifier, payload, spec);
+  } finally {
+    await utils.release();
+  }
 }

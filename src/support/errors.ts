@@ -9,17 +9,22 @@ export class HowdahError extends Error {
   }
 }
 
+const UNREADABLE = "(a thrown value that cannot be read)";
+
 /** The text of anything that can be thrown. It never throws itself. */
 export function messageOf(thrown: unknown): string {
   try {
     if (typeof thrown !== "object" || thrown === null) return String(thrown);
     const { message, errors } = thrown as { message?: unknown; errors?: unknown };
-    if (typeof message === "string" && message !== "") return message;
+    if (typeof message === "number" || (typeof message === "string" && message !== "")) {
+      return String(message);
+    }
     // A host with several addresses refuses with an AggregateError that has no message.
     if (Array.isArray(errors) && errors.length > 0) return errors.map(messageOf).join("; ");
-    return thrown instanceof Error ? String(thrown) : JSON.stringify(thrown);
+    const text: unknown = thrown instanceof Error ? String(thrown) : JSON.stringify(thrown);
+    return typeof text === "string" ? text : UNREADABLE;
   } catch {
-    return "(a thrown value that cannot be read)";
+    return UNREADABLE;
   }
 }
 

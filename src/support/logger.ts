@@ -36,19 +36,19 @@ export class Logger implements LoggerLike {
     return new Logger(this.#factory, { ...this.#scope, ...additionalScope });
   }
 
-  error(message: string, meta?: LogMeta): void {
+  error(message: string, meta: LogMeta = {}): void {
     this.#log("error", message, meta);
   }
 
-  warn(message: string, meta?: LogMeta): void {
+  warn(message: string, meta: LogMeta = {}): void {
     this.#log("warning", message, meta);
   }
 
-  info(message: string, meta?: LogMeta): void {
+  info(message: string, meta: LogMeta = {}): void {
     this.#log("info", message, meta);
   }
 
-  debug(message: string, meta?: LogMeta): void {
+  debug(message: string, meta: LogMeta = {}): void {
     this.#log("debug", message, meta);
   }
 }
@@ -74,3 +74,13 @@ export function guardedLogger(logger: LoggerLike): Logger {
     };
   });
 }
+
+/** Plain lines on the console. Debug messages show only if GRAPHILE_LOGGER_DEBUG is set. */
+export const consoleLogFactory: LogFunctionFactory = (scope) => (level, message) => {
+  if (level === "debug" && !process.env.GRAPHILE_LOGGER_DEBUG) return;
+  const { label = "core", workerId, taskIdentifier, jobId } = scope;
+  const job = taskIdentifier && `${taskIdentifier}${jobId ? `{${jobId}}` : ""}`;
+  const detail = [workerId, job].filter(Boolean).join(": ");
+  const method = level === "debug" ? "log" : METHOD_OF_LEVEL[level];
+  console[method]("[%s%s] %s: %s", label, detail && `(${detail})`, level.toUpperCase(), message);
+};

@@ -24,7 +24,7 @@ export async function stopAll(services: readonly Service[]): Promise<void> {
 
 /**
  * Runs one step over and over, never two at once. The step deals with its own errors, and returns
- * the milliseconds to wait before the next.
+ * the milliseconds to wait before the next; Infinity to wait for `hurry`.
  */
 export class Loop implements Service {
   readonly #step: () => Promise<number>;
@@ -60,7 +60,7 @@ export class Loop implements Service {
 
   #schedule(delayMs: number): void {
     clearTimeout(this.#timer);
-    if (!this.#isStarted) return;
+    if (!this.#isStarted || delayMs === Infinity) return;
     this.#timer = setTimeout(
       () => {
         this.#running = this.#run();

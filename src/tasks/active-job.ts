@@ -53,6 +53,7 @@ const LAZY_HELPERS = {
   logger: ({ active, services }) =>
     services.logger.scope({
       label: "job",
+      workerId: active.context.nodeId,
       taskIdentifier: active.context.taskIdentifier,
       jobId: active.head.id,
     }),
@@ -98,7 +99,7 @@ export function makeHelpers(
   return new Proxy(slots, FILL_ON_READ) as unknown as JobHelpers;
 }
 
-function rejectionOn(signal: AbortSignal): Promise<void> {
+export function rejectionOn(signal: AbortSignal): Promise<void> {
   const promise = new Promise<void>((_resolve, reject) => {
     const onAbort = (): void => reject(signal.reason as Error);
     if (signal.aborted) onAbort();

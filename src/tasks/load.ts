@@ -1,32 +1,41 @@
-import { pathToFileURL } from "node:url";
-
-import { HowdahError, messageOf } from "../support/errors.ts";
+import { HowdahError } from "../support/errors.ts";
 import type { Logger } from "../support/logger.ts";
+import { defaultExport, ModuleLoader } from "../support/modules.ts";
 import type { TaskFile } from "./discover.ts";
 import type { Handler, Handlers } from "./types.ts";
 
 export async function loadTasks(files: readonly TaskFile[], logger: Logger): Promise<Handlers> {
+  const loader = new ModuleLoader();
   const handlers = new Map<string, Handler>();
-  for (const { name, path } of files) {
-    const handler = defaultExport(await importTaskFile(path));
-    if (typeof handler === "function") handlers.set(name, handler as Handler);
-    else logger.warn(`${path} is not a task: its default export is not a function.`);
+  for (const file of files) {
+    if (file.kind === "executable") {
+      const { executableTask } = await import("./executable.ts");
+      handlers.set(file.name, executableTask(file.path));
+      continue;
+    }
+    const module = await loader.load(file.path, "task file");
+    if (file.kind === "collection") {
+      for (const [name, handler] of tasksIn(module, file.path)) handlers.set(name, handler);
+      continue;
+    }
+    const handler = defaultExport(module);
+    if (isHandler(handler)) handlers.set(file.name, handler);
+    else logger.warn(`${file.path} is not a task: its default export is not a function.`);
   }
   return handlers;
 }
 
-async function importTaskFile(path: string): Promise<unknown> {
-  try {
-    return await import(pathToFileURL(path).href);
-  } catch (error) {
-    throw new HowdahError(`Cannot load the task file ${path}: ${messageOf(error)}`, {
-      cause: error,
-    });
-  }
+export function isHandler(value: unknown): value is Handler {
+  return typeof value === "function";
 }
 
-/** A module compiled to CommonJS has its default export one level further down. */
-function defaultExport(module: unknown): unknown {
-  const outer = (module as { default?: unknown }).default;
-  return typeof outer === "object" && outer !== null && "default" in outer ? outer.default : outer;
+/** Named exports, and the members of an object that is the default export. */
+function tasksIn(module: unknown, path: string): [string, Handler][] {
+  const byDefault = defaultExport(module);
+  const members = { ...(module as object), ...(typeof byDefault === "object" && byDefault) };
+  const tasks = Object.entries(members).flatMap(([name, member]): [string, Handler][] =>
+    isHandler(member) && name !== "default" && name !== "module.exports" ? [[name, member]] : [],
+  );
+  if (tasks.length > 0) return tasks;
+  throw new HowdahError(`The task file ${path} exports no named functions.`);
 }

@@ -121,6 +121,7 @@ export class Dispatcher {
   }
 
   abortRunning(): void {
+    this.#context.events.emit("aborting");
     for (const station of this.#stations) station.abortAll(SHUTDOWN, Infinity);
   }
 

@@ -1,5 +1,7 @@
 import type { PoolConfig } from "pg";
 
+import { ignore } from "../../support/deferred.ts";
+import { forgetModules } from "../../support/modules.ts";
 import { discoverTasks } from "../../tasks/discover.ts";
 import { loadTasks } from "../../tasks/load.ts";
 import type { Handlers, HandlerServices } from "../../tasks/types.ts";
@@ -22,15 +24,19 @@ export function crewsFor(context: NodeContext, source: CrewSource): () => Promis
   const { handlers } = source;
 
   if (handlers || threads === 0) {
-    const load = async (): Promise<Handlers> =>
-      handlers ?? loadTasks(await discoverTasks(settings.taskDirectory), logger);
+    let loads = 0;
+    const load = async (): Promise<Handlers> => {
+      if (handlers) return handlers;
+      if (loads++ > 0) forgetModules();
+      return loadTasks(await discoverTasks(settings, logger), logger);
+    };
     return () => Promise.resolve(() => inlineCrew(load, source.inlineServices(), slots));
   }
 
   const broker = new PermitBroker(maxPoolSize);
   return async () => {
     const poolConfig = { ...source.threadPoolConfig(), max: maxPoolSize };
-    const taskFiles = await discoverTasks(settings.taskDirectory);
+    const taskFiles = await discoverTasks(settings, logger);
     // piscina is loaded only by a node that has threads.
     const { ThreadCrew } = await import("./thread-crew.ts");
     return (purpose) =>
@@ -41,7 +47,8 @@ export function crewsFor(context: NodeContext, source: CrewSource): () => Promis
         slots,
         broker,
         logger,
-        onUnableToLoad: context.giveUp,
+        // While watching, the next save may mend it.
+        onUnableToLoad: settings.watch ? ignore : context.giveUp,
         setup: {
           taskFiles,
           poolConfig,

@@ -1,0 +1,127 @@
+import type { Node } from "../coordinator/node.ts";
+import { asError } from "../support/errors.ts";
+import { abortError, SHUTDOWN } from "../tasks/abort.ts";
+import { rejectionOn } from "../tasks/active-job.ts";
+import type { TaskList } from "../tasks/types.ts";
+import type { Emitter } from "./emitter.ts";
+import type { WorkerPool } from "./event-types.ts";
+import { emitJobEvents, Workers } from "./job-events.ts";
+
+export interface PoolRequest {
+  readonly emitter: Emitter;
+  readonly taskList: TaskList | undefined;
+  readonly workerId: string | undefined;
+  readonly isRunner: boolean | undefined;
+}
+
+/** A node as graphile-worker's `WorkerPool`, with its `pool:`, `worker:` and `job:` events. */
+export function poolFor(node: Node, request: PoolRequest): WorkerPool {
+  const { emitter, taskList, workerId, isRunner } = request;
+  const aborted = new AbortController();
+  let reason = "The node is stopping";
+  // A rejection that nobody handles ends the process, as it should.
+  const promise = node.finished.then(
+    () => emitStopped(),
+    (error: unknown) => {
+      emitStopped({ error });
+      throw error;
+    },
+  );
+  const stopped = (): Promise<void> => Promise.allSettled([node.finished]).then(() => undefined);
+
+  const pool: WorkerPool = {
+    get id() {
+      return node.link.identity.id;
+    },
+    get worker() {
+      return workers.all.length === 1 ? workers.all[0] : null;
+    },
+    nudge: () => node.pipeline.wake(),
+    release: () => pool.gracefulShutdown(),
+    gracefulShutdown(message = reason) {
+      reason = message;
+      return node.stop().then(stopped);
+    },
+    async forcefulShutdown(message) {
+      reason = message;
+      const forceFailedJobs = node.pipeline.dispatcher.runningJobs().map((held) => held.job);
+      await node.kill().then(stopped);
+      return { forceFailedJobs };
+    },
+    promise,
+    abortSignal: aborted.signal,
+    abortPromise: rejectionOn(aborted.signal),
+    then: promise.then.bind(promise),
+    catch: promise.catch.bind(promise),
+    finally: promise.finally.bind(promise),
+  };
+  const workers = new Workers(node, pool, workerId);
+  const about = { pool, workerPool: pool };
+  let manner: "pool:gracefulShutdown" | "pool:forcefulShutdown" | undefined;
+
+  function emitStopped(fault?: { error: unknown }): void {
+    for (const worker of workers.all) emitter.emit("worker:stop", { worker, ...fault });
+    if (manner && fault) emitter.emit(`${manner}:error`, { ...about, ...fault });
+    if (manner && !fault) emitter.emit(`${manner}:complete`, about);
+    emitter.emit("pool:release", about);
+  }
+
+  const { events } = node.context;
+  events.on("aborting", () => aborted.abort(abortError(SHUTDOWN)));
+  events.on("stopping", (isHurried) => {
+    const isFirst = manner === undefined;
+    manner = isHurried ? "pool:forcefulShutdown" : "pool:gracefulShutdown";
+    if (isFirst && isRunner) emitter.emit("stop", {});
+    emitter.emit(manner, { ...about, message: reason });
+    if (!isFirst) return;
+    for (const worker of workers.all) emitter.emit("worker:release", { worker });
+  });
+  events.on("signalled", (signal, isRepeat) => {
+    reason = `Received ${signal}`;
+    emitter.emit(isRepeat ? "forcefulShutdown" : "gracefulShutdown", { signal });
+  });
+  emitJobEvents(node, emitter, workers);
+  emitActivityEvents(node, emitter, workers);
+
+  emitter.emit("pool:create", { workerPool: pool });
+  events.on("tasksLoaded", (names) => {
+    const tasks = taskList ?? Object.fromEntries(names.map((name) => [name, undefined]));
+    for (const worker of workers.all) emitter.emit("worker:create", { worker, tasks });
+  });
+  return pool;
+}
+
+function emitActivityEvents({ context }: Node, emitter: Emitter, workers: Workers): void {
+  const { events } = context;
+  // One lease serves all slots, so it is told as the first worker's.
+  const [worker] = workers.all;
+  const { workerPool } = worker;
+
+  events.on("leaseStarted", () => emitter.emit("worker:getJob:start", { worker }));
+  events.on("leaseFailed", (error) => emitter.emit("worker:getJob:error", { worker, error }));
+  events.on("leaseEnded", (count) => {
+    if (count === 0) emitter.emit("worker:getJob:empty", { worker });
+  });
+  events.on("listenConnecting", (attempts) =>
+    emitter.emit("pool:listen:connecting", { workerPool, attempts }),
+  );
+  events.on("listenConnected", (client) =>
+    emitter.emit("pool:listen:success", { workerPool, client }),
+  );
+  events.on("listenFailed", (error) => emitter.emit("pool:listen:error", { workerPool, error }));
+  events.on("listenClosed", (client) =>
+    emitter.emit("pool:listen:release", { workerPool, client }),
+  );
+  events.on("notified", (message, client) =>
+    emitter.emit("pool:listen:notification", { workerPool, message, client }),
+  );
+  events.on("sweepStarted", () => emitter.emit("resetLocked:started", { workerPool }));
+  events.on("sweepEnded", (delay, error) => {
+    if (error === undefined) emitter.emit("resetLocked:success", { workerPool, delay });
+    else emitter.emit("resetLocked:failure", { workerPool, delay, error: asError(error) });
+  });
+  events.on("failed", (error) => {
+    emitter.emit("worker:fatalError", { worker, error, jobError: null });
+    emitter.emit("pool:fatalError", { workerPool, error, action: "stop" });
+  });
+}

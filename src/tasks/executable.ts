@@ -1,0 +1,69 @@
+import { spawn } from "node:child_process";
+import type { ChildProcess } from "node:child_process";
+import type { Readable } from "node:stream";
+
+import type { Job } from "../db/job.ts";
+import { ignore } from "../support/deferred.ts";
+import type { Handler } from "./types.ts";
+
+/** Shorter than the time after which a job's thread is ended, which would orphan the process. */
+const KILL_AFTER_MS = 700;
+const KEPT_OUTPUT_CHARACTERS = 8_000;
+
+/** Runs a program for each job: the payload on its standard input, success by exit code 0. */
+export function executableTask(path: string): Handler {
+  return async (payload, { job, logger, abortSignal }) => {
+    // In a group of its own: Ctrl-C is for the node to handle, and an abort must reach its children.
+    const detached = process.platform !== "win32";
+    const child = spawn(path, [], { env: { ...process.env, ...variablesFor(job) }, detached });
+    const [stdout, stderr] = [tailOf(child.stdout), tailOf(child.stderr)];
+    // A program need not read its input.
+    child.stdin.on("error", ignore).end(JSON.stringify({ payload }));
+
+    let killTimer: NodeJS.Timeout | undefined;
+    abortSignal.addEventListener("abort", () => {
+      signalGroup(child, "SIGTERM");
+      killTimer = setTimeout(signalGroup, KILL_AFTER_MS, child, "SIGKILL");
+    });
+    try {
+      const [code, signal] = await new Promise<[number | null, string | null]>((resolve, reject) =>
+        child.on("error", reject).on("close", (...ending) => resolve(ending)),
+      );
+      if (signal !== null) throw new Error(`Process exited due to signal ${signal}`);
+      if (code !== 0) throw new Error(`Process exited with code ${String(code)}`);
+    } finally {
+      clearTimeout(killTimer);
+      if (stdout() !== "") logger.info(stdout());
+      if (stderr() !== "") logger.error(stderr());
+    }
+  };
+}
+
+function variablesFor(job: Job): Record<string, string | undefined> {
+  return {
+    GRAPHILE_WORKER_PAYLOAD_FORMAT: "json",
+    GRAPHILE_WORKER_TASK_IDENTIFIER: job.task_identifier,
+    GRAPHILE_WORKER_JOB_ID: job.id,
+    GRAPHILE_WORKER_JOB_KEY: job.key ?? undefined,
+    GRAPHILE_WORKER_JOB_ATTEMPTS: String(job.attempts),
+    GRAPHILE_WORKER_JOB_MAX_ATTEMPTS: String(job.max_attempts),
+    GRAPHILE_WORKER_JOB_PRIORITY: String(job.priority),
+    GRAPHILE_WORKER_JOB_RUN_AT: job.run_at.toJSON(),
+  };
+}
+
+function tailOf(stream: Readable): () => string {
+  let tail = "";
+  stream.setEncoding("utf8").on("data", (text: string) => {
+    tail = (tail + text).slice(-KEPT_OUTPUT_CHARACTERS);
+  });
+  return () => tail.trimEnd();
+}
+
+function signalGroup(child: ChildProcess, signal: NodeJS.Signals): void {
+  try {
+    if (child.pid !== undefined) process.kill(-child.pid, signal);
+  } catch {
+    child.kill(signal);
+  }
+}
