@@ -20,6 +20,7 @@ export interface CrontabLine {
 const SHAPE = "minute hour day month weekday task ?options {payload}";
 const TASK_NAME = /^[\p{L}_][\p{L}\p{M}\p{N}_:/.-]*$/u;
 const WEEKDAY_FIELD = /^(?:[\d*]|(?:sun|mon|tue|wed|thu|fri|sat)\b)/i;
+const TRAILING_COMMENT = /\}\s*(?:#|\/[/*])[^}]*$/;
 const AFTER_TASK = /^(?:\?(?<query>\S+)\s*)?(?<payload>.*)$/s;
 
 /** Parses a trimmed line that is neither blank nor a comment. */
@@ -57,7 +58,8 @@ function countFields([first = "", ...others]: string[]): number {
 
 function parsePayload(source: string): ParsedCronItem["payload"] {
   if (source === "") return null;
-  if (source.startsWith("#")) throw new Error("a comment needs a line of its own.");
+  if (source.startsWith("#") || TRAILING_COMMENT.test(source))
+    throw new Error("a comment needs a line of its own.");
   if (!source.startsWith("{")) {
     throw new Error(
       `only ?options and then a {payload} may follow the task. An entry reads: ${SHAPE}`,

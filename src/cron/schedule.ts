@@ -93,9 +93,11 @@ export class Schedule {
   #skipStale(now: number): void {
     const { identifier, options } = this.#item;
     const staleUntil = Math.ceil(now - Math.max(options.backfillPeriod, GRACE_MS)) - 1;
-    if (staleUntil <= this.#doneUntil) return;
-    const [missed] = this.#ticks(this.#doneUntil, staleUntil, 1);
+    const doneUntil = this.#doneUntil;
+    if (staleUntil <= doneUntil) return;
+    // Moved first, so that a minute on which a user's function throws is left behind in the end.
     this.#doneUntil = staleUntil;
+    const [missed] = this.#ticks(doneUntil, staleUntil, 1);
     if (missed === undefined) return;
     this.#logger.warn(
       `Skipped the ticks of the cron item "${identifier}" from ${new Date(missed).toISOString()} ` +

@@ -77,14 +77,14 @@ const CLAIM_TICKS: Operation = {
       for update
     ), claimed as (
       update @schema._private_known_crontabs
-      set last_execution = ($2::timestamptz[])[cardinality($2)]
+      set last_execution = $10::timestamptz
       from known
-      where identifier = $1 and known.last_tick < $2[cardinality($2)]
+      where identifier = $1 and known.last_tick < $10
       returning known.last_tick
     )
     select date_part('epoch', last_tick) * 1e3 as last_tick, (
       select count(coalesce(${ADD_JOB}, ${ADD_JOB}))
-      from claimed, unnest($2, $3::json[]) as tick (run_at, payload)
+      from claimed, unnest($2::timestamptz[], $3::json[]) as tick (run_at, payload)
       where tick.run_at > claimed.last_tick
     ) as added
     from known`,
@@ -105,6 +105,7 @@ export async function claimTicks(
     ticks.map(({ runAt }) => runAt),
     ticks.map(({ payload }) => payload),
     ...[task, queueName, maxAttempts, jobKey, priority, jobKeyMode],
+    ticks.at(-1)?.runAt,
   ]);
   return row && Math.round(row.last_tick);
 }
