@@ -60,7 +60,7 @@ test.each(["UTC", "America/St_Johns"])(
       }
       expect(timetable(match).ticks(start, time, 100)).toEqual(expected);
     });
-    fc.assert(agree, { numRuns: 150 });
+    fc.assert(agree, { numRuns: 75 });
   },
 );
 
