@@ -1,0 +1,26 @@
+/** Work that goes on side by side. The first failure aborts `signal`, with itself as the reason. */
+export class Activities {
+  readonly signal: AbortSignal;
+  readonly #controller = new AbortController();
+  readonly #started: Promise<unknown>[] = [];
+
+  constructor(interruption?: AbortSignal) {
+    const own = this.#controller.signal;
+    this.signal = interruption ? AbortSignal.any([interruption, own]) : own;
+  }
+
+  add(work: Promise<unknown>): void {
+    this.#started.push(work.catch((error: unknown) => this.#controller.abort(error)));
+  }
+
+  async finish(): Promise<void> {
+    await Promise.all(this.#started);
+    this.signal.throwIfAborted();
+  }
+
+  /** Waits too, as a fault that is under way may still start a process. */
+  async abort(): Promise<void> {
+    this.#controller.abort();
+    await Promise.all(this.#started);
+  }
+}

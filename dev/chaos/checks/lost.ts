@@ -1,0 +1,24 @@
+import type { Evidence, JobRow } from "../evidence.ts";
+import { type Finding, judge, newFinding } from "./finding.ts";
+
+/** Every job must have completed, or have failed for good and say why. */
+export function checkLost({ jobs, runs, final, forceUnlocked }: Evidence): Finding {
+  const finding = newFinding("Lost");
+  const completed = new Set(runs.filter((run) => run.outcome === "done").map((run) => run.key));
+  const rows = new Map(final.jobs.map((row) => [row.key, row]));
+  const takenFromStock = new Set(forceUnlocked);
+
+  function reasonFor(row: JobRow | undefined): string | undefined {
+    if (!row || row.attempts < row.maxAttempts) return undefined;
+    if (row.lastError !== null) return "failed for good, with a last_error";
+    // force_unlock_workers neither gives the attempt back nor writes an error.
+    return takenFromStock.has(row.key) ? "last attempt died with a stock node" : undefined;
+  }
+
+  for (const { key } of jobs.filter((job) => !completed.has(job.key))) {
+    const row = rows.get(key);
+    const state = row ? `is left as ${JSON.stringify(row)}` : "is gone";
+    judge(finding, reasonFor(row), `job ${key} never completed, and ${state}`);
+  }
+  return finding;
+}

@@ -1,0 +1,31 @@
+import type { Evidence, Run } from "../evidence.ts";
+import { describeRun, type Finding, judge, newFinding } from "./finding.ts";
+import { Timeline } from "./timeline.ts";
+
+/** A job may run again only after a failure, or if a fault took it from the process that ran it. */
+export function checkRepeats(evidence: Evidence): Finding {
+  const finding = newFinding("Run again");
+  const timeline = new Timeline(evidence);
+  const singleAttempt = new Set(
+    evidence.jobs.filter((job) => job.maxAttempts === 1).map((job) => job.key),
+  );
+  const latest = new Map<number, Run>();
+
+  for (const run of evidence.runs) {
+    const earlier = latest.get(run.key);
+    latest.set(run.key, run);
+    if (!earlier) continue;
+    const description = `${describeRun(run)} repeats ${describeRun(earlier)}`;
+    if (singleAttempt.has(run.key)) {
+      finding.violations.push(`${description}, with maxAttempts 1`);
+    } else if (!isRetry(earlier, run)) {
+      judge(finding, timeline.lossOf(earlier, run.start)?.cause, description);
+    }
+  }
+  return finding;
+}
+
+function isRetry(earlier: Run, run: Run): boolean {
+  const hadFailed = earlier.outcome === "failed" && (earlier.end ?? Infinity) <= run.start;
+  return hadFailed && run.attempt > earlier.attempt;
+}

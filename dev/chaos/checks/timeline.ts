@@ -1,0 +1,147 @@
+import type { Evidence, Fault, FaultKind, Life, Run } from "../evidence.ts";
+import { HEARTBEAT_INTERVAL_MS, LEASE_TIMEOUT_MS } from "../timing.ts";
+
+export interface Span {
+  start: number;
+  end: number;
+}
+
+/** A time in which a process may have lost its jobs to others. */
+export interface Loss extends Span {
+  cause: string;
+}
+
+/** How long a healthy node may take to write a result, on a busy machine. */
+const WRITE_LAG_MS = 500;
+/** A thread that was frozen just after it claimed a job records the start when it wakes. */
+const WAKING_MS = 250;
+/** Two silences this close may have had no heartbeat between them. */
+const HEARTBEAT_GAP_MS = HEARTBEAT_INTERVAL_MS;
+
+/** How long after a fault's end a node may still be unable to write, by its own timeouts. */
+const AFTERMATH_MS: Record<FaultKind, number> = {
+  kill: 0,
+  restart: 0,
+  freeze: 0,
+  cut: 500,
+  "lost replies": 1_000,
+  // The longest backoff.
+  "database crash": 2_000,
+  // A query's deadline on each of two pooled connections.
+  swallow: 6_500,
+  // The timeout of a connect that was swallowed just before the end.
+  partition: 10_000,
+};
+
+const SILENCING: readonly FaultKind[] = ["freeze", "partition", "swallow", "database crash"];
+
+/** Says what the faults can account for, process by process. */
+export class Timeline {
+  readonly #processes = new Map<string, { life: Life; outages: Span[]; silences: Loss[] }>();
+  readonly #crashes: Fault[];
+
+  constructor({ lives, faults }: Pick<Evidence, "lives" | "faults">) {
+    this.#crashes = faults.filter((fault) => fault.kind === "database crash");
+    for (const life of lives) {
+      const suffered = faults.filter((fault) =>
+        fault.process === undefined ? overlap(fault, life) : fault.process === life.process,
+      );
+      const outages = suffered
+        .filter(({ kind }) => kind !== "kill" && kind !== "restart")
+        .map(({ kind, start, end }) => ({ start, end: end + AFTERMATH_MS[kind] }));
+      this.#processes.set(life.process, {
+        life,
+        outages: chains(outages, WRITE_LAG_MS).map(spanOf),
+        silences: life.isStock ? [] : silencesPastLease(suffered),
+      });
+    }
+  }
+
+  lifeOf(process: string): Life {
+    return this.#about(process).life;
+  }
+
+  /** A handler that never finished went on until its process ended. */
+  endOf(run: Run): number {
+    return run.end ?? this.lifeOf(run.process).end;
+  }
+
+  /** Whether anything kept the process from the database during the span. */
+  wasCutOff(process: string, span: Span): boolean {
+    return this.#about(process).outages.some((outage) => overlap(outage, span));
+  }
+
+  /** The silence past the lease, if any, that fell while the handler was running. */
+  silenceDuring(run: Run): Loss | undefined {
+    return this.#about(run.process).silences.find(
+      (silence) => run.start <= silence.end + WAKING_MS && this.endOf(run) >= silence.start,
+    );
+  }
+
+  /** The loss, if any, that began before `by` and may have found this run's result unwritten. */
+  lossOf(run: Run, by: number): Loss | undefined {
+    const { life, outages, silences } = this.#about(run.process);
+    const dueAt = this.endOf(run) + WRITE_LAG_MS;
+    const delay = outages.find((outage) => overlap(outage, { start: this.endOf(run), end: dueAt }));
+    const writtenBy = delay ? Math.max(dueAt, delay.end + WRITE_LAG_MS) : dueAt;
+    return [...silences, ...this.#death(life)].find(
+      (loss) => run.start <= loss.end + WAKING_MS && loss.start <= Math.min(writtenBy, by),
+    );
+  }
+
+  #death(life: Life): Loss[] {
+    const { told, end, isStock, exitCode } = life;
+    const crash = isStock && this.#crashes.find((fault) => overlap(fault, life));
+    if (crash) return [{ cause: "stock node, database crash", start: crash.start, end }];
+    if (told?.signal === "SIGKILL") {
+      return [{ cause: isStock ? "stock node, SIGKILL" : "SIGKILL", start: told.at, end }];
+    }
+    // A node that exits 0 has promised that all its results are written.
+    if (told && exitCode !== 0 && this.wasCutOff(life.process, { start: told.at, end })) {
+      return [{ cause: "stopped while cut off", start: told.at, end }];
+    }
+    return [];
+  }
+
+  #about(process: string): { life: Life; outages: Span[]; silences: Loss[] } {
+    const about = this.#processes.get(process);
+    if (!about) throw new Error(`the record names an unknown process, ${process}`);
+    return about;
+  }
+}
+
+/** A database crash can lengthen a silence, but is none by itself: it silences the peers too. */
+function silencesPastLease(faults: readonly Fault[]): Loss[] {
+  const silencing = faults.filter(({ kind }) => SILENCING.includes(kind));
+  return chains(silencing, HEARTBEAT_GAP_MS).flatMap((chain) => {
+    const { start, end } = spanOf(chain);
+    const isPastLease = end - start >= LEASE_TIMEOUT_MS - HEARTBEAT_INTERVAL_MS;
+    const own = chain.find(({ kind }) => kind !== "database crash");
+    if (!own || !isPastLease) return [];
+    return [
+      { cause: `${own.kind === "freeze" ? "frozen" : "cut off"} past the lease`, start, end },
+    ];
+  });
+}
+
+/** Groups spans that overlap, or follow one another within `gapMs`. */
+function chains<T extends Span>(spans: readonly T[], gapMs: number): T[][] {
+  const groups: T[][] = [];
+  for (const span of spans.toSorted((a, b) => a.start - b.start)) {
+    const last = groups.at(-1);
+    if (last && span.start <= spanOf(last).end + gapMs) last.push(span);
+    else groups.push([span]);
+  }
+  return groups;
+}
+
+function spanOf(spans: readonly Span[]): Span {
+  return {
+    start: Math.min(...spans.map(({ start }) => start)),
+    end: Math.max(...spans.map(({ end }) => end)),
+  };
+}
+
+function overlap(a: Span, b: Span): boolean {
+  return a.start <= b.end && b.start <= a.end;
+}

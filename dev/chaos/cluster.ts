@@ -1,0 +1,118 @@
+import path from "node:path";
+import { fileURLToPath } from "node:url";
+
+import { type FaultProxy, startFaultProxy } from "../fault-proxy.ts";
+import { HOWDAH_CLI } from "../node-process.ts";
+import type { EmbeddedPostgres } from "../postgres.ts";
+import { type ChaosDatabase, STOCK_APPLICATION_NAME } from "./database.ts";
+import type { Life } from "./evidence.ts";
+import { LEASE_TIMEOUT_MS, SHUTDOWN_TIMEOUT_MS } from "./timing.ts";
+import { Turns } from "./turns.ts";
+import { WorkerProcess } from "./worker-process.ts";
+
+const STOCK_CLI = fileURLToPath(
+  new URL("../../node_modules/graphile-worker-018/dist/cli.js", import.meta.url),
+);
+
+const howdahArgs = (threads: number): string[] => [
+  HOWDAH_CLI,
+  "--jobs=12",
+  `--threads=${threads}`,
+  `--lease-timeout=${LEASE_TIMEOUT_MS}ms`,
+  `--shutdown-timeout=${SHUTDOWN_TIMEOUT_MS}ms`,
+];
+
+const NODE_ARGS = {
+  "two-threads": howdahArgs(2),
+  "one-thread": howdahArgs(1),
+  inline: howdahArgs(0),
+  stock: [STOCK_CLI, "--jobs=4"],
+};
+
+export type NodeName = keyof typeof NODE_ARGS;
+export const HOWDAH_NODES: readonly NodeName[] = ["two-threads", "one-thread", "inline"];
+
+export interface ClusterNode {
+  readonly name: NodeName;
+  /** Howdah nodes connect through it. A stock node does not: it would hang for good. */
+  readonly proxy: FaultProxy;
+  /** A node suffers one fault of its own at a time. */
+  readonly turns: Turns;
+  process: WorkerProcess;
+}
+
+export interface Folders {
+  records: string;
+  logs: string;
+}
+
+/** The nodes under test, and the process manager that restarts them. */
+export class Cluster {
+  readonly postgres: EmbeddedPostgres;
+  readonly forceUnlocked: number[] = [];
+  /** A node rightly refuses to start without a database, so starts and outages take turns. */
+  readonly startsAndOutages = new Turns();
+  readonly #database: ChaosDatabase;
+  readonly #folders: Folders;
+  readonly #nodes = new Map<NodeName, ClusterNode>();
+  readonly #processes: WorkerProcess[] = [];
+
+  constructor(postgres: EmbeddedPostgres, database: ChaosDatabase, folders: Folders) {
+    this.postgres = postgres;
+    this.#database = database;
+    this.#folders = folders;
+  }
+
+  async start(): Promise<void> {
+    for (const name of [...HOWDAH_NODES, "stock"] as const) {
+      const proxy = await startFaultProxy(this.postgres.url);
+      const node = { name, proxy, turns: new Turns(), process: this.#spawn(name, proxy) };
+      this.#nodes.set(name, node);
+      await node.process.ready();
+    }
+  }
+
+  node(name: NodeName): ClusterNode {
+    return this.#nodes.get(name) as ClusterNode;
+  }
+
+  /** Gives a new process to a node whose last one has ended. */
+  async revive(node: ClusterNode): Promise<void> {
+    if (node.process.isRunning) return;
+    if (node.name === "stock")
+      this.forceUnlocked.push(...(await this.#database.unlockDeadStockNode()));
+    await this.startsAndOutages.take(() => {
+      node.process = this.#spawn(node.name, node.proxy);
+      return node.process.ready();
+    });
+  }
+
+  /** Ends every process, and returns the lives of all that there have been. */
+  async stop(signal: "SIGTERM" | "SIGKILL"): Promise<Life[]> {
+    await Promise.all(this.#processes.map((each) => each.end(signal)));
+    await Promise.all([...this.#nodes.values()].map(({ proxy }) => proxy.close()));
+    return Promise.all(this.#processes.map((each) => each.ended));
+  }
+
+  #spawn(node: NodeName, proxy: FaultProxy): WorkerProcess {
+    const name = `${node}.${this.#processes.length + 1}`;
+    const isStock = node === "stock";
+    const started = new WorkerProcess({
+      name,
+      isStock,
+      args: NODE_ARGS[node],
+      logFile: path.join(this.#folders.logs, `${name}.log`),
+      env: {
+        DATABASE_URL: isStock
+          ? `${this.postgres.url}?application_name=${STOCK_APPLICATION_NAME}`
+          : proxy.url,
+        // It would also hide the line by which graphile-worker says that it is ready.
+        ...(isStock ? {} : { NO_LOG_SUCCESS: "1" }),
+        CHAOS_PROCESS: name,
+        CHAOS_RECORD_FOLDER: this.#folders.records,
+      },
+    });
+    this.#processes.push(started);
+    return started;
+  }
+}

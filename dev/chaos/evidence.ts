@@ -1,0 +1,87 @@
+// All that a run leaves for the checker. Times are from `now()` in timing.ts.
+
+export interface PlannedJob {
+  /** Carried in the payload. Jobs are added in the order of their keys. */
+  key: number;
+  task: string;
+  /** How long the handler waits or spins. */
+  ms: number;
+  queue: string | null;
+  maxAttempts: number;
+}
+
+/** One call of a handler, by its own account. */
+export interface Run {
+  key: number;
+  attempt: number;
+  process: string;
+  thread: number;
+  start: number;
+  /** Absent, like `outcome`, if the handler never finished. */
+  end?: number;
+  outcome?: "done" | "failed";
+}
+
+/** One process, from start to exit. A node that is restarted has several. */
+export interface Life {
+  process: string;
+  isStock: boolean;
+  start: number;
+  end: number;
+  /** The first signal that was sent to end it, if any was. */
+  told?: { signal: "SIGTERM" | "SIGKILL"; at: number };
+  /** Null if a signal ended it. */
+  exitCode: number | null;
+}
+
+export type FaultKind =
+  | "kill"
+  | "restart"
+  | "freeze"
+  | "database crash"
+  | "cut"
+  | "lost replies"
+  | "swallow"
+  | "partition";
+
+export interface Fault {
+  kind: FaultKind;
+  /** Absent if it hit all processes. */
+  process?: string;
+  start: number;
+  end: number;
+}
+
+export interface JobRow {
+  key: number;
+  attempts: number;
+  maxAttempts: number;
+  lockedBy: string | null;
+  lastError: string | null;
+}
+
+export interface QueueLock {
+  queue: string;
+  lockedBy: string;
+}
+
+export interface Tables {
+  jobs: JobRow[];
+  queueLocks: QueueLock[];
+}
+
+export interface Evidence {
+  jobs: PlannedJob[];
+  /** In the order of their starts. */
+  runs: Run[];
+  lives: Life[];
+  faults: Fault[];
+  /** Once recovery has had its time, but before the nodes stop, which could hide a leaked lock. */
+  settled: Tables;
+  /** After the last node has stopped. */
+  final: Tables;
+  /** The age of the oldest lock of a Howdah node that was seen at any time. */
+  oldestLockMs: number;
+  /** The keys of the jobs that `force_unlock_workers` took from dead stock nodes. */
+  forceUnlocked: number[];
+}

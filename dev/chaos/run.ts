@@ -1,0 +1,87 @@
+import { mkdirSync, writeFileSync } from "node:fs";
+import path from "node:path";
+
+import { startPostgres } from "../postgres.ts";
+import { Activities } from "./activities.ts";
+import { BacklogWatch } from "./backlog-watch.ts";
+import { Cluster } from "./cluster.ts";
+import { ChaosDatabase } from "./database.ts";
+import type { Evidence } from "./evidence.ts";
+import { planFaults } from "./fault-plan.ts";
+import { seededRandom } from "./random.ts";
+import { readRuns } from "./runs.ts";
+import { storm } from "./storm.ts";
+import { now } from "./timing.ts";
+import { planJobs } from "./workload.ts";
+
+export interface ChaosOptions {
+  seed: number;
+  jobs: number;
+  faults: number;
+  /** Receives the handlers' record, the nodes' logs and the rest of the evidence. */
+  folder: string;
+  signal?: AbortSignal;
+  onAdded?: (jobs: number) => void;
+  /** Acts on the database before any job is added, to prove that the checker notices. */
+  sabotage?: (database: ChaosDatabase) => Promise<unknown>;
+}
+
+export interface ChaosRun {
+  evidence: Evidence;
+  addsInDoubt: number;
+  elapsedMs: number;
+}
+
+export async function runChaos(options: ChaosOptions): Promise<ChaosRun> {
+  const startedAt = now();
+  const folders = {
+    records: path.join(options.folder, "records"),
+    logs: path.join(options.folder, "logs"),
+  };
+  for (const folder of Object.values(folders)) mkdirSync(folder, { recursive: true });
+  const jobs = planJobs(options.jobs, seededRandom(options.seed, "jobs"));
+  const plan = planFaults(options.faults, seededRandom(options.seed, "faults"));
+
+  // Swallowed connections stay open on the server until its next crash.
+  const postgres = await startPostgres({ settings: { fsync: "on", max_connections: "300" } });
+  const activities = new Activities(options.signal);
+  const database = new ChaosDatabase(postgres.url, activities.signal);
+  const cluster = new Cluster(postgres, database, folders);
+  try {
+    await cluster.start();
+    await database.createLedger();
+    await options.sabotage?.(database);
+
+    const watch = new BacklogWatch(database, activities.signal);
+    const faults = await watch.during(
+      storm({ cluster, database, activities, jobs, plan, onAdded: options.onAdded }),
+    );
+    await watch.untilDrained();
+    const settled = await database.tables();
+    const lives = await cluster.stop("SIGTERM");
+    const observed = {
+      faults,
+      lives,
+      settled,
+      final: await database.tables(),
+      oldestLockMs: watch.oldestLockMs,
+      forceUnlocked: cluster.forceUnlocked,
+    };
+    writeFileSync(
+      path.join(options.folder, "evidence.json"),
+      JSON.stringify({ ...observed, jobs }),
+    );
+    return {
+      evidence: { ...observed, jobs, runs: readRuns(folders.records) },
+      addsInDoubt: database.addsInDoubt,
+      elapsedMs: now() - startedAt,
+    };
+  } catch (error) {
+    throw activities.signal.aborted ? activities.signal.reason : error;
+  } finally {
+    await activities.abort();
+    await cluster.stop("SIGKILL");
+    await database.close();
+    await postgres.remove();
+  }
+}

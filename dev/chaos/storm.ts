@@ -1,0 +1,60 @@
+import { setTimeout as sleep } from "node:timers/promises";
+
+import type { Activities } from "./activities.ts";
+import type { Cluster } from "./cluster.ts";
+import type { ChaosDatabase } from "./database.ts";
+import type { Fault, PlannedJob } from "./evidence.ts";
+import type { PlannedFault } from "./fault-plan.ts";
+import { inflict } from "./faults.ts";
+import { Turns } from "./turns.ts";
+
+export interface StormParts {
+  cluster: Cluster;
+  database: ChaosDatabase;
+  activities: Activities;
+  jobs: readonly PlannedJob[];
+  plan: readonly PlannedFault[];
+  onAdded?: (jobs: number) => void;
+}
+
+const FAULT_SPACING_MS = 1_500;
+const BATCH_SIZE = 100;
+
+/**
+ * Adds the jobs in one burst for each fault, so that the fault finds the nodes and the producer
+ * busy. A fault does not wait for the last one to end, unless they hit the same node.
+ */
+export async function storm({
+  cluster,
+  database,
+  activities,
+  jobs,
+  plan,
+  onAdded,
+}: StormParts): Promise<Fault[]> {
+  const { signal } = activities;
+  const faults: Fault[] = [];
+  const producer = new Turns();
+  let released = 0;
+
+  function releaseJobs(until: number): void {
+    while (released < until) {
+      const batch = jobs.slice(released, Math.min(released + BATCH_SIZE, until));
+      const total = (released += batch.length);
+      activities.add(producer.take(() => database.add(batch).then(() => onAdded?.(total))));
+    }
+  }
+
+  for (const [index, fault] of plan.entries()) {
+    const [firstVictim] = fault.nodes;
+    if (firstVictim) await cluster.node(firstVictim).turns.idle();
+    await cluster.startsAndOutages.idle();
+    releaseJobs(Math.ceil((jobs.length * (index + 1)) / plan.length));
+    await sleep(fault.delayMs, undefined, { signal });
+    activities.add(inflict(cluster, fault).then((hits) => faults.push(...hits)));
+    await sleep(FAULT_SPACING_MS - fault.delayMs, undefined, { signal });
+  }
+  releaseJobs(jobs.length);
+  await activities.finish();
+  return faults.sort((a, b) => a.start - b.start);
+}

@@ -1,0 +1,52 @@
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+
+import { expect, onTestFinished, test } from "vitest";
+
+import { checkEvidence } from "../../dev/chaos/checker.ts";
+import { runChaos } from "../../dev/chaos/run.ts";
+
+// A run that goes wrong waits for recovery before it gives its verdict.
+const TIMEOUT_MS = 120_000;
+
+async function chaos(options) {
+  const folder = mkdtempSync(join(tmpdir(), "howdah-chaos-"));
+  onTestFinished(({ task }) => {
+    if (task.result?.state === "fail") console.error(`The record and the logs are in ${folder}`);
+    else rmSync(folder, { recursive: true });
+  });
+  const { evidence } = await runChaos({ seed: 1, folder, ...options });
+  return { evidence, violations: checkEvidence(evidence).flatMap((finding) => finding.violations) };
+}
+
+test(
+  "a short run with every kind of fault breaks no guarantee",
+  { timeout: TIMEOUT_MS },
+  async ({ signal }) => {
+    const { evidence, violations } = await chaos({ jobs: 8_000, faults: 10, signal });
+
+    expect(violations).toEqual([]);
+    expect(new Set(evidence.faults.map((fault) => fault.kind)).size).toBe(8);
+  },
+);
+
+test(
+  "a job that is deleted behind the nodes' backs is reported",
+  { timeout: TIMEOUT_MS },
+  async ({ signal }) => {
+    const sabotage = (database) =>
+      database.query(`
+      create function steal_job() returns trigger language plpgsql as $$
+      begin
+        delete from graphile_worker._private_jobs where id = new.id;
+        return null;
+      end $$;
+      create trigger steal_job after insert on graphile_worker._private_jobs
+      for each row when (new.payload ->> 'key' = '42') execute function steal_job()`);
+
+    const { violations } = await chaos({ jobs: 200, faults: 0, sabotage, signal });
+
+    expect(violations).toEqual(["job 42 never completed, and is gone"]);
+  },
+);
