@@ -12,8 +12,11 @@ export interface ProxiedConnection {
   swallow(): void;
 }
 
-/** What to do with bytes on their way to the server. */
-export type Fate = "pass" | "lose-reply" | "hold";
+/**
+ * What to do with a request: pass it on; deliver it, lose the reply and cut the client off, or leave
+ * the client waiting; or cut the client off and hold the request back.
+ */
+export type Fate = "pass" | "lose-reply" | "lose-silently" | "hold";
 
 /** A TCP proxy on loopback that breaks connections to PostgreSQL as networks do. */
 export interface FaultProxy {
@@ -22,7 +25,7 @@ export interface FaultProxy {
   connections(): ProxiedConnection[];
   /** Cuts every connection, and sends later ones to another URL's address, or nowhere. */
   redirect(url: string | undefined): void;
-  /** Decides the fate of each request. Its client is cut off unless that is "pass". */
+  /** Decides the fate of each request. */
   intercept(decide: (request: string) => Fate): void;
   /** Delivers the requests that were held, and resolves when the server has answered them. */
   deliverHeld(): Promise<void>;
@@ -68,6 +71,7 @@ export async function startFaultProxy(databaseUrl: string): Promise<FaultProxy> 
         await readyForQuery(server);
         connection.cut();
       };
+      if (fate === "lose-silently") return void server.write(bytes);
       if (fate === "lose-reply") return void deliver();
       held.push(deliver);
       client.destroy();

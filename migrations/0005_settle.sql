@@ -9,7 +9,7 @@
 create function @schema.howdah_settle(
   node_id text, leased_by bigint, done_ids bigint[],
   failed_ids bigint[], errors text[], retry_delays_ms double precision[], payloads json[],
-  returned_ids bigint[], returned_keyed boolean[],
+  returned_ids bigint[], returned_keyed boolean[], returned_payloads json[],
   queue_ids integer[], skip_busy boolean, node_now timestamptz
 ) returns bigint[]
 language plpgsql
@@ -24,6 +24,7 @@ declare
   busy_queue_ids integer[] := '{}';
   runnable bigint := 0;
   failure record;
+  remainder record;
 begin
   perform pg_advisory_xact_lock_shared(@schema.howdah_node_lock(node_id));
 
@@ -66,6 +67,14 @@ begin
   end loop;
 
   if returned_ids <> '{}' then
+    for remainder in
+      select * from unnest(returned_ids, returned_payloads) as given (id, payload)
+      where payload is not null and id <> all (busy_ids)
+    loop
+      update @schema._private_jobs set payload = remainder.payload
+      where id = remainder.id and locked_by = node_id and locked_at <= horizon;
+    end loop;
+
     -- A job that has lost its key was replaced or removed, and must not come back to life. If it is
     -- a batch, its entries may still matter to someone: it stays, without attempts.
     with given as (

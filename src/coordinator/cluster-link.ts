@@ -54,7 +54,7 @@ export class ClusterLink implements Link {
       beating: (identity) => void this.#standIn?.pulse(identity.id),
       beat: (silentPeerTimeoutMs) => {
         this.#reaper.heartbeatArrived(silentPeerTimeoutMs);
-        pipeline().dispatcher.advance();
+        pipeline().dispatcher.patrol();
       },
       missed: () => this.#reaper.heartbeatMissed(),
       fenced: () => pipeline().dispatcher.fence(),
@@ -79,11 +79,10 @@ export class ClusterLink implements Link {
 
   async join(isContinuous: boolean): Promise<void> {
     const pipeline = this.#pipeline();
-    const { holdings, dispatcher } = pipeline;
     const sweeper = new Sweeper(this.#context, this.chores, () => pipeline.wake());
     this.#context.events.on("jobsRecovered", () => pipeline.wake());
     this.#services = [
-      lockKeeper(this.#context, this.chores, holdings, () => dispatcher.runningJobs()),
+      lockKeeper(this.#context, this.chores, pipeline),
       ...(isContinuous ? [sweeper, this.#listener()] : []),
     ];
     const started = await Promise.allSettled([

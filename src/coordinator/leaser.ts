@@ -181,8 +181,9 @@ export class Leaser implements Service {
   async #returnStrays(identity: Identity): Promise<void> {
     if (!identity.isFenced) {
       identity.epoch = (identity.epoch ?? 0) + 1;
-      const known = idsOf(this.#parts.holdings.jobs());
-      if (!(await returnStrays(this.#parts.db, identity.id, identity.epoch, known))) {
+      const { db, holdings } = this.#parts;
+      const known = idsOf(holdings.jobs());
+      if (!(await returnStrays(db, identity.id, identity.epoch, known, holdings.latestTime))) {
         throw new Error("an earlier lease, whose reply was lost, has not been undone yet");
       }
     }

@@ -154,6 +154,8 @@ export class Settler {
     const isFenced = ({ job }: Result): boolean => job.batch.identity.isFenced;
     if (!results.some(isFenced)) return results;
     for (const result of results.filter(isFenced)) this.#forget(result);
+    // Nothing may be left to write, and so nothing to show that an outage is over.
+    this.outage.succeeded();
     this.#parts.written(false);
     return results.filter((result) => !isFenced(result));
   }
@@ -197,13 +199,14 @@ function requestFor(
   for (const { job, ending, needsAscii } of results) {
     const { head, run } = job;
     const { outcome } = ending;
+    const encode = needsAscii ? escapeNonAscii : String;
+    const payload =
+      outcome.kind === "done" ? undefined : outcome.payload && encode(outcome.payload);
     if (outcome.kind === "done") {
       doneIds.push(head.id);
     } else if (outcome.kind === "returned") {
-      returns.push(head);
+      returns.push({ id: head.id, hasKey: head.hasKey, payload });
     } else {
-      const encode = needsAscii ? escapeNonAscii : (text: string) => text;
-      const payload = outcome.payload && encode(outcome.payload);
       failures.push({
         id: head.id,
         error: encode(outcome.error),

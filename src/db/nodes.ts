@@ -83,7 +83,7 @@ export function reapDeadNodes(
 
 const RETURN_STRAYS: Operation = {
   name: "return strays",
-  sql: "select @schema.howdah_return_strays($1, $2, $3, $4) as is_finished",
+  sql: "select @schema.howdah_return_strays($1, $2, $3, $4, $5) as is_finished",
 };
 
 export interface Holdings {
@@ -97,7 +97,8 @@ export async function returnStrays(
   id: string,
   newEpoch: number,
   known: Holdings,
+  knownUntil: number,
 ): Promise<boolean> {
-  const values = [id, newEpoch, numberArray(known.jobIds), numberArray(known.queueIds)];
+  const values = [id, newEpoch, numberArray(known.jobIds), numberArray(known.queueIds), knownUntil];
   return onlyRow(await db.query<{ is_finished: boolean }>(RETURN_STRAYS, values)).is_finished;
 }

@@ -8,7 +8,7 @@ export interface SettleRequest {
   readonly leasedBy: number;
   readonly doneIds: readonly string[];
   readonly failures: readonly { id: string; error: string; delayMs: number; payload?: string }[];
-  readonly returns: readonly { id: string; hasKey: boolean }[];
+  readonly returns: readonly { id: string; hasKey: boolean; payload?: string }[];
   readonly queueIds: readonly number[];
   readonly skipBusy: boolean;
   readonly nodeNow: Date | null;
@@ -16,7 +16,7 @@ export interface SettleRequest {
 
 const SETTLE: Operation = {
   name: "settle",
-  sql: `select @schema.howdah_settle($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)::text[]
+  sql: `select @schema.howdah_settle($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)::text[]
           as busy_ids`,
 };
 
@@ -33,6 +33,7 @@ export async function settleJobs(db: Queryable, request: SettleRequest): Promise
     failures.map((failure) => failure.payload),
     numberArray(returns.map((job) => job.id)),
     returns.map((job) => job.hasKey),
+    returns.map((job) => job.payload),
     numberArray(request.queueIds),
     request.skipBusy,
     request.nodeNow,

@@ -56,16 +56,13 @@ export class ModuleLoader {
   }
 
   async #lineOf(error: unknown, path: string): Promise<string | undefined> {
-    const lineIn = (text: string): string | undefined =>
-      text.split(path)[1]?.match(/^(?:\?\S*?)?:(\d+)/)?.[1];
-    const line = error instanceof Error ? lineIn(error.stack ?? "") : undefined;
+    const stack = error instanceof Error ? (error.stack ?? "") : "";
+    const line = stack.split(path)[1]?.match(/^(?:\?\S*?)?:(\d+)/)?.[1];
     if (line !== undefined || !(error instanceof SyntaxError)) return line;
     // Node does not tell where an ES module's syntax is wrong. Another parser does.
     const source = decodeText(await readFile(path), path);
     const compiled = (await this.#compiler(path)).transform({ source, filename: path });
-    return compiled.includes("__JITI_ERROR__")
-      ? lineIn(compiled.split('"message"')[1] ?? "")
-      : undefined;
+    return /__JITI_ERROR__.*"line":(\d+)/.exec(compiled)?.[1];
   }
 }
 

@@ -1,12 +1,15 @@
 import { messageOf } from "../support/errors.ts";
 
-interface Failure {
+interface Remainder {
+  /** Replaces the payload, as JSON: the entries of a batch that are still to do. */
+  readonly payload?: string;
+}
+
+interface Failure extends Remainder {
   /** For `last_error`. */
   readonly error: string;
   /** How far `run_at` moves. A job without attempts moves too, as in graphile-worker. */
   readonly delayMs: number;
-  /** Replaces the payload, as JSON: the entries of a batch that are still to do. */
-  readonly payload?: string;
 }
 
 /** How a job ends. Only the settler writes one. */
@@ -15,7 +18,7 @@ export type Outcome =
   | ({ readonly kind: "retry" } & Failure)
   | ({ readonly kind: "failed" } & Failure)
   /** Given back to the queue, with its attempt. */
-  | { readonly kind: "returned" };
+  | ({ readonly kind: "returned" } & Remainder);
 
 /** An outcome, and what was thrown on the way to it. */
 export interface Ending {
@@ -51,9 +54,13 @@ export function mayStartAgain(job: Attempt): boolean {
 }
 
 /** The job had started, and something other than itself stopped it. */
-export function cutShort(job: Attempt, cause: string): Ending {
-  if (mayStartAgain(job)) return RETURNED;
-  return failure(job, new Error(`${cause}. With maxAttempts 1, the job is not started again.`));
+export function cutShort(job: Attempt, cause: string, payload?: string): Ending {
+  if (mayStartAgain(job)) return { outcome: { kind: "returned", payload } };
+  return failure(
+    job,
+    new Error(`${cause}. With maxAttempts 1, the job is not started again.`),
+    payload,
+  );
 }
 
 function storable(message: string): string {

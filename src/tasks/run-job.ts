@@ -81,5 +81,5 @@ function allowForAbort({ abortCause, head }: ActiveJob, ending: Ending): Ending 
   const remaining = "payload" in outcome ? outcome.payload : undefined;
   // Even if the handler returned: it may have given up quietly on seeing the signal.
   if (abortCause.kind === "timeout") return failure(head, abortError(abortCause), remaining);
-  return outcome.kind === "done" ? ending : cutShort(head, abortCause.message);
+  return outcome.kind === "done" ? ending : cutShort(head, abortCause.message, remaining);
 }

@@ -30,7 +30,7 @@ describe.each([
     const stored = { payload, run_at: runAt, priority: -4, max_attempts: 3, task_identifier: "t" };
     expect(one).toMatchObject({ ...stored, id: "1", key: "one", flags: { a: true, "b,{": true } });
     expect(many).toMatchObject([
-      { task_identifier: "u", payload: null, max_attempts: 25, job_queue_id: null, flags: null },
+      { task_identifier: "u", payload: {}, max_attempts: 25, job_queue_id: null, flags: null },
       { ...stored, key: "two", job_queue_id: one.job_queue_id, flags: one.flags },
     ]);
     expect(await utils.addJobs([])).toEqual([]);

@@ -1,23 +1,15 @@
 import { readFileSync } from "node:fs";
-import { createServer } from "node:net";
 
 import { describe, expect, test } from "vitest";
 
 import { testDatabase } from "../support/database.ts";
 import { projectFile, tempFolder } from "../support/files.ts";
+import { freePort } from "../support/network.ts";
 import { flagsFor, howdah, HOWDAH_CLI, startProcess } from "../support/nodes.ts";
 import { describeWithProgram } from "../support/programs.ts";
 import { FIXTURE_TASKS, testQueue } from "../support/queue.ts";
 
 const tasks = ["--tasks", FIXTURE_TASKS];
-
-async function closedPort() {
-  const server = createServer().listen(0, "127.0.0.1");
-  await new Promise((resolve) => server.on("listening", resolve));
-  const { port } = server.address();
-  await new Promise((resolve) => server.close(resolve));
-  return port;
-}
 
 test("--version and --help", async () => {
   const { version } = JSON.parse(readFileSync(projectFile("package.json"), "utf8"));
@@ -102,7 +94,7 @@ describe("one clear message and a non-zero exit", () => {
     ["postgres://me:hunter2/#@127.0.0.1/db", /--connection must be a URL/],
     ["postgres://me:hunter2@127.0.0.1:PORT/db", /Cannot connect to PostgreSQL: .*ECONNREFUSED/],
   ])("the URL %s, whose password is not shown", async (url, message) => {
-    const args = ["-c", url.replace("PORT", await closedPort()), ...tasks];
+    const args = ["-c", url.replace("PORT", await freePort()), ...tasks];
     expect(await expectRefusal(args, message)).not.toContain("hunter2");
   });
 

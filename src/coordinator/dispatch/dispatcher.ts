@@ -143,6 +143,14 @@ export class Dispatcher {
     clearTimeout(this.#ticker);
   }
 
+  /** Called now and then, also while the node has no jobs. */
+  patrol(): void {
+    const { jobTimeout = Infinity, leaseTimeout } = this.#context.settings;
+    const patienceMs = Math.min(jobTimeout + ABORT_GRACE_MS, leaseTimeout);
+    for (const station of this.#stations) station.endIfStuck(monotonicNow(), patienceMs);
+    this.advance();
+  }
+
   advance(): void {
     if (this.#isDraining) this.#expire(Infinity);
     else this.#dispatch();

@@ -41,6 +41,8 @@ export class Station implements ExecutorListener {
   #isBlocked = false;
   #isRetired = false;
   #isClosed = false;
+  #hasHistory = false;
+  #lastUnansweredAt = 0;
   #death: Death = "crash";
 
   constructor(executor: Executor, hooks: StationHooks) {
@@ -141,6 +143,12 @@ export class Station implements ExecutorListener {
     if (this.chunks > 0) this.#end("shutdown", this.#running());
   }
 
+  /** Ends a thread that has no job, and is blocked by something that an earlier one left running. */
+  endIfStuck(now: number, patienceMs: number): void {
+    const isStuck = this.chunks === 0 && this.#unanswered.size > 0 && this.#executor.isUsable;
+    if (isStuck && now - this.#lastUnansweredAt > patienceMs) this.#end("unheeded-abort", []);
+  }
+
   closeIfDone(): void {
     if (!this.#isRetired || this.chunks > 0 || !this.#executor.isUsable) return;
     this.#executor.dismiss();
@@ -194,6 +202,7 @@ export class Station implements ExecutorListener {
     if (assignment.current !== undefined) return true;
     this.#release(assignment);
     this.#unanswered.add(assignment.cell);
+    this.#lastUnansweredAt = monotonicNow();
     return false;
   }
 
@@ -205,6 +214,7 @@ export class Station implements ExecutorListener {
     while (assignment.collected < end) {
       const index = assignment.collected++;
       const job = jobs[index] as HeldJob;
+      this.#hasHistory = true;
       count += 1;
       wallMs += board.wallMs(cell, index);
       busyMs += board.busyMs(cell, index);
@@ -284,7 +294,11 @@ export class Station implements ExecutorListener {
 
   #sentence(occupant: RunningJob, running: readonly RunningJob[], cause: string): void {
     const { assignment, job, abort } = occupant;
-    const verdict = judge(occupant, running, this.#death);
+    const verdict = judge(occupant, {
+      death: this.#death,
+      occupants: running,
+      hasHistory: this.#hasHistory,
+    });
     const wallMs = monotonicNow() - this.#executor.board.startTime(assignment.cell);
     this.#release(assignment);
 

@@ -42,7 +42,14 @@ export type Verdict = "guilty" | "innocent" | "suspect";
 
 export type Death = "crash" | "unheeded-abort" | "shutdown";
 
-export function judge(occupant: Occupant, occupants: readonly Occupant[], death: Death): Verdict {
+export interface Scene {
+  readonly death: Death;
+  readonly occupants: readonly Occupant[];
+  /** Jobs have ended on this thread before, and may have left a timer or a promise behind. */
+  readonly hasHistory: boolean;
+}
+
+export function judge(occupant: Occupant, { death, occupants, hasHistory }: Scene): Verdict {
   const ignoredTimeout = ({ abort }: Occupant): boolean =>
     abort?.cause.kind === "timeout" && abort.isSeen;
   if (ignoredTimeout(occupant)) return "guilty";
@@ -52,5 +59,6 @@ export function judge(occupant: Occupant, occupants: readonly Occupant[], death:
     if (wasForOthers) return "innocent";
   }
   if (occupants.some((other) => other.isOnCpu)) return occupant.isOnCpu ? "guilty" : "innocent";
-  return occupants.length === 1 ? "guilty" : "suspect";
+  const isAlone = occupants.length === 1 && !(death === "crash" && hasHistory);
+  return isAlone ? "guilty" : "suspect";
 }
