@@ -37,7 +37,7 @@ async function cleanUp(setup: Setup, list: string): Promise<void> {
   try {
     // graphile-worker nodes that are running would not notice if their tasks got new ids.
     const hasTasks = tasks.includes("GC_TASK_IDENTIFIERS") && existsSync(taskPathOf(settings));
-    const handlers = await loadTasks(hasTasks ? await discoverTasks(settings, logger) : [], logger);
+    const handlers = await loadTasks(hasTasks ? await discoverTasks(settings, logger) : []);
     await utils.cleanup({ tasks, taskIdentifiersToKeep: [...handlers.keys()] });
     logger.info(`Done: ${tasks.join(", ")}`);
   } finally {

@@ -4,12 +4,13 @@ import type pg from "pg";
 
 import { backoffDelay } from "../support/backoff.ts";
 import { monotonicNow } from "../support/clock.ts";
-import { ignore } from "../support/deferred.ts";
 import { hasCode, SQLSTATE } from "./errors.ts";
 
 /** Lends out connections: a `pg.Pool`, or something that acts as one. */
 export interface ClientSource {
   connect(): Promise<pg.PoolClient>;
+  /** Borrowers must not release it. */
+  readonly isOwnersClient?: boolean;
 }
 
 export type WithPgClient = <T = void>(
@@ -21,6 +22,7 @@ const BUSY_SERVER_PATIENCE_MS = 30_000;
 /** Waits out a server that is full or still starting, in place of failing at once. */
 export function patient(source: ClientSource): ClientSource {
   return {
+    isOwnersClient: source.isOwnersClient,
     async connect() {
       const giveUpAt = monotonicNow() + BUSY_SERVER_PATIENCE_MS;
       for (let failures = 1; ; failures++) {
@@ -51,19 +53,12 @@ export async function borrow<T>(
   try {
     return await use(client, discard);
   } finally {
-    client.release(isSpoilt);
+    if (!source.isOwnersClient) client.release(isSpoilt);
     client.off("error", discard);
   }
 }
 
 /** Lends the same connection to every borrower. Its owner releases it. */
 export function sameClient(client: pg.PoolClient): ClientSource {
-  const loan = new Proxy(client, {
-    get(target, key) {
-      if (key === "release") return ignore;
-      const value: unknown = Reflect.get(target, key);
-      return typeof value === "function" ? (value.bind(target) as unknown) : value;
-    },
-  });
-  return { connect: () => Promise.resolve(loan) };
+  return { connect: () => Promise.resolve(client), isOwnersClient: true };
 }

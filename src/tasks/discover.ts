@@ -1,10 +1,9 @@
 import { existsSync } from "node:fs";
-import type { Stats } from "node:fs";
-import { readdir, realpath, stat } from "node:fs/promises";
+import { readdir, stat } from "node:fs/promises";
 import { join, resolve } from "node:path";
 
 import type { Settings } from "../config/settings.ts";
-import { codeOf, HowdahError, messageOf } from "../support/errors.ts";
+import { HowdahError, messageOf } from "../support/errors.ts";
 import type { Logger } from "../support/logger.ts";
 
 export type TaskFile =
@@ -42,9 +41,9 @@ export async function discoverTasks(
   let candidates: Candidate[];
   try {
     if ((await stat(path)).isFile()) return [{ kind: "collection", path }];
-    candidates = await walk(path, [], [], logger);
+    candidates = await walk(path, [], logger);
   } catch (error) {
-    const cause = codeOf(error) === "ENOENT" ? "it does not exist" : messageOf(error);
+    const cause = existsSync(path) ? messageOf(error) : "it does not exist";
     throw new HowdahError(`Cannot read the task folder ${path}: ${cause}. Set it with --tasks.`);
   }
 
@@ -69,30 +68,28 @@ function choose(rivals: readonly Candidate[], settings: DiscoverySettings): Task
   return { kind: module ? "module" : "executable", name, path };
 }
 
-/** `above` holds the real paths of the folders on the way here, in case a link leads back up. */
 async function walk(
   folder: string,
   names: readonly string[],
-  above: readonly string[],
   logger: Logger,
 ): Promise<Candidate[]> {
-  const real = await realpath(folder);
-  if (above.includes(real)) return [];
+  const entries = await readdir(folder, { withFileTypes: true });
   const found: Candidate[] = [];
-  for (const entry of (await readdir(folder)).sort()) {
-    if (entry.startsWith(".") || entry === "node_modules") continue;
-    const path = join(folder, entry);
-    const [, base, extension = ""] = NAME_AND_EXTENSION.exec(entry) ?? [];
-    const stats = await stat(path).catch((): Stats | undefined => undefined);
+  for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {
+    if (entry.name.startsWith(".") || entry.name === "node_modules") continue;
+    const path = join(folder, entry.name);
+    const [, base, extension = ""] = NAME_AND_EXTENSION.exec(entry.name) ?? [];
 
-    if (stats === undefined || base === undefined || (stats.isDirectory() && extension !== "")) {
-      const why = stats ? "a name may have only letters, digits, _ and -" : "it cannot be read";
-      logger.warn(`Passing over ${path}: ${why}.`);
-    } else if (stats.isDirectory()) {
-      found.push(...(await walk(path, [...names, base], [...above, real], logger)));
-    } else if (stats.isFile()) {
+    if (base === undefined || (entry.isDirectory() && extension !== "")) {
+      logger.warn(`Passing over ${path}: a name may have only letters, digits, _ and -.`);
+    } else if (entry.isDirectory()) {
+      found.push(...(await walk(path, [...names, base], logger)));
+    } else {
+      // A link to a file is followed; one to a folder is not, as in graphile-worker.
+      const stats = await stat(path);
       const name = [...names, base].join("/");
-      found.push({ name, extension, path, isExecutable: (stats.mode & 0o111) !== 0 });
+      const isExecutable = (stats.mode & 0o111) !== 0;
+      if (stats.isFile()) found.push({ name, extension, path, isExecutable });
     }
   }
   return found;

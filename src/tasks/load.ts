@@ -1,10 +1,9 @@
 import { HowdahError } from "../support/errors.ts";
-import type { Logger } from "../support/logger.ts";
 import { defaultExport, ModuleLoader } from "../support/modules.ts";
 import type { TaskFile } from "./discover.ts";
 import type { Handler, Handlers } from "./types.ts";
 
-export async function loadTasks(files: readonly TaskFile[], logger: Logger): Promise<Handlers> {
+export async function loadTasks(files: readonly TaskFile[]): Promise<Handlers> {
   const loader = new ModuleLoader();
   const handlers = new Map<string, Handler>();
   for (const file of files) {
@@ -19,8 +18,10 @@ export async function loadTasks(files: readonly TaskFile[], logger: Logger): Pro
       continue;
     }
     const handler = defaultExport(module);
-    if (isHandler(handler)) handlers.set(file.name, handler);
-    else logger.warn(`${file.path} is not a task: its default export is not a function.`);
+    if (!isHandler(handler)) {
+      throw new HowdahError(`The task file ${file.path} must export a function as its default.`);
+    }
+    handlers.set(file.name, handler);
   }
   return handlers;
 }

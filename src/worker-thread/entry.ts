@@ -4,7 +4,6 @@ import { makeServices } from "../client/services.ts";
 import { messageOf } from "../support/errors.ts";
 import { Logger } from "../support/logger.ts";
 import type { LogMeta } from "../support/logger.ts";
-import { ignore } from "../support/deferred.ts";
 import { loadTasks } from "../tasks/load.ts";
 import type { Ending } from "../tasks/outcome.ts";
 import { Board } from "./board.ts";
@@ -29,8 +28,7 @@ export async function setUp(setup: ThreadSetup): Promise<SetupResult> {
   });
 
   try {
-    const loadLogger = setup.warnsOnLoad ? logger : new Logger(() => ignore);
-    const handlers = await loadTasks(setup.taskFiles, loadLogger);
+    const handlers = await loadTasks(setup.taskFiles);
     const board = new Board(setup.boardCells, setup.boardBuffer);
     const services = makeServices(pool, setup.settings, logger);
     runner = new ChunkRunner(board, handlers, services, (report) =>

@@ -4,6 +4,7 @@
 const MAX_DEPTH = 8;
 const MAX_VALUES = 10_000;
 const ERROR_MARK = "howdah:error";
+const ERROR_CLASSES = [TypeError, RangeError, SyntaxError, ReferenceError, URIError, EvalError];
 
 export function toPortable(root: unknown): unknown {
   let remaining = MAX_VALUES;
@@ -31,7 +32,8 @@ function copyObject(value: object, copy: (inner: unknown) => unknown): unknown {
   const fields = Object.entries(value);
   if (value instanceof Error) {
     const { name, message, stack, cause } = value;
-    fields.push(...Object.entries({ [ERROR_MARK]: true, name, message, stack, cause }));
+    const kind = ERROR_CLASSES.findIndex((errorClass) => value instanceof errorClass);
+    fields.push(...Object.entries({ [ERROR_MARK]: kind, name, message, stack, cause }));
   } else if ("toJSON" in value && typeof value.toJSON === "function") {
     return copy((value as { toJSON(): unknown }).toJSON());
   }
@@ -44,7 +46,7 @@ export function fromPortable(value: unknown): unknown {
   const fields = Object.entries(value).map(([key, inner]) => [key, fromPortable(inner)] as const);
   if (!(ERROR_MARK in value)) return Object.fromEntries(fields);
 
-  const error = new Error();
+  const error = new (ERROR_CLASSES[value[ERROR_MARK] as number] ?? Error)();
   for (const [key, inner] of fields) {
     if (key === ERROR_MARK || inner === undefined) continue;
     const enumerable = !["name", "message", "stack", "cause"].includes(key);

@@ -62,8 +62,6 @@ export interface ThreadSetup {
   readonly boardCells: number;
   readonly boardBuffer: SharedArrayBuffer;
   readonly taskFiles: readonly TaskFile[];
-  /** Every thread would give the same warnings about the task files; one does. */
-  readonly warnsOnLoad: boolean;
   readonly settings: ClientSettings;
   readonly poolConfig: PoolConfig;
   /** How many idle connections the thread may keep. */

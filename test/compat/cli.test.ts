@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { projectFile, tempFolder } from "../support/files.ts";
 import { flagsFor, startProcess } from "../support/nodes.ts";
 import { until } from "../support/wait.ts";
-import { testSchema } from "./database.ts";
+import { testDatabase } from "../support/database.ts";
 import { LIBRARIES, setUp } from "./subjects.ts";
 
 const TASK = "module.exports = (payload, { logger }) => logger.info(`hello ${payload.name}`);";
@@ -22,14 +22,14 @@ describe.each(LIBRARIES)("the command of $name", (subject) => {
   }
 
   test("--schema-only needs no tasks, and takes the variables", async () => {
-    const db = testSchema();
+    const db = testDatabase();
     const env = { DATABASE_URL: db.connectionString, GRAPHILE_WORKER_SCHEMA: db.schema };
     await succeed(["--schema-only"], {}, env);
     expect(await isInstalled(db)).toBe(true);
   });
 
   test("--once runs tasks/ as graphile.config.js says, which beats a variable", async () => {
-    const [t, other] = [await setUp(subject), testSchema()];
+    const [t, other] = [await setUp(subject), testDatabase()];
     await t.add("greet", { name: "Ada" });
     const { connectionString, schema } = t;
     const files = {
@@ -43,7 +43,7 @@ describe.each(LIBRARIES)("the command of $name", (subject) => {
   });
 
   test("-C names another config, which a flag beats", async () => {
-    const [t, other] = [await setUp(subject), testSchema()];
+    const [t, other] = [await setUp(subject), testDatabase()];
     await t.add("greet");
     const base = { worker: { ...other.options, taskDirectory: "jobs" } };
     const files = {
@@ -76,7 +76,7 @@ describe.each(LIBRARIES)("the command of $name", (subject) => {
     [["--once", "--schema-only"], /--schema-only/],
     [["--once", "-C", "missing.js"], /missing\.js/],
   ])("%j is refused", async (args, cause) => {
-    const flags = [...flagsFor(testSchema()), ...args];
+    const flags = [...flagsFor(testDatabase()), ...args];
     const { code, stderr } = await start(flags, { "tasks/greet.js": TASK }).exited;
     expect(code).toBeGreaterThan(0);
     expect(stderr).toMatch(cause);

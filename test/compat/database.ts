@@ -1,35 +1,15 @@
-// Each test file that imports this gets a database of its own. A graphile-worker runner stops when
-// any schema of its database is installed, so it cannot share one with tests that run beside it.
-import pg from "pg";
-import { beforeAll, inject, onTestFinished } from "vitest";
+import { onTestFinished } from "vitest";
 
-import { testDatabase, uniqueName } from "../support/database.ts";
-
-const name = uniqueName("compat");
-const url = Object.assign(new URL(inject("databaseUrl")), { pathname: name }).href;
-
-async function onServer(sql) {
-  const client = new pg.Client(inject("databaseUrl"));
-  await client.connect();
-  await client.query(sql).finally(() => client.end());
-}
-
-beforeAll(async () => {
-  await onServer(`create database ${name}`);
-  return () => onServer(`drop database ${name} with (force)`);
-});
+import { testDatabase } from "../support/database.ts";
 
 /** The names of the installed schemas that wait, under another name, for the next test. */
 const parked = new Map();
-
-/** A `testDatabase()` in the file's own database. */
-export const testSchema = () => testDatabase({ url });
 
 /** An empty schema that `lib` installed. Installing is slow, so a file's tests take turns with it. */
 export async function installedSchema(lib) {
   const schema = parked.get(lib);
   parked.delete(lib);
-  const db = testDatabase({ url, schema });
+  const db = testDatabase({ schema });
   const spare = `${db.schema}_parked`;
   if (schema) {
     await db.query(`

@@ -8,7 +8,8 @@ import { onTestFinished } from "vitest";
 import { projectFile, tempFolder } from "../support/files.ts";
 import { HOWDAH_CLI } from "../support/nodes.ts";
 import { gate, until } from "../support/wait.ts";
-import { installedSchema, testSchema } from "./database.ts";
+import { testDatabase } from "../support/database.ts";
+import { installedSchema } from "./database.ts";
 
 /** For `describe.each`: the reference, and what must behave like it. */
 export const LIBRARIES = [
@@ -48,7 +49,7 @@ class EventRecorder extends EventEmitter {
 
 /** A private schema, installed by the subject, and the means to run the subject on it. */
 export async function setUp({ lib, placement }, { install = true } = {}) {
-  const db = install ? await installedSchema(lib) : testSchema();
+  const db = install ? await installedSchema(lib) : testDatabase();
   const logs = [];
   const logger = new lib.Logger((scope) => (level, message, meta) => {
     logs.push({ level, message, meta, scope });

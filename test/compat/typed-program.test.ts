@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 
 import { projectFile, tempFolder } from "../support/files.ts";
 import { startProcess } from "../support/nodes.ts";
-import { testSchema } from "./database.ts";
+import { testDatabase } from "../support/database.ts";
 
 const PROGRAM = readFileSync(projectFile("test/compat/fixtures/typed-program.ts"), "utf8");
 const OUTPUT = [
@@ -52,7 +52,7 @@ test.each([
   expect(compiled).toMatchObject({ stdout: "", code: 0 });
 
   for (const program of ["program.cjs", "program.mjs"]) {
-    const db = testSchema();
+    const db = testDatabase();
     const result = await node(program, db.connectionString, db.schema);
     expect(result, result.stderr).toMatchObject({ code: 0, stdout: `${OUTPUT.join("\n")}\n` });
   }

@@ -2,9 +2,9 @@ import { makeWorkerUtils, runOnce } from "howdah";
 import { describe, expect, test } from "vitest";
 
 import { tempFolder } from "../support/files.ts";
-import { MODES, recordingLogger, spawnNode, startNode } from "../support/nodes.ts";
+import { MODES, recordingLogger, startNode } from "../support/nodes.ts";
 import { testQueue, times } from "../support/queue.ts";
-import { until } from "../support/wait.ts";
+import { gate, until } from "../support/wait.ts";
 
 const failedJobs = (queue, count) =>
   until(async () => {
@@ -226,17 +226,22 @@ test("a payload over the limit is refused when added, and fails alone if SQL add
   );
 });
 
-test("a backlog of large payloads is taken a few at a time, in a small heap", async () => {
+test("large payloads are held only a few at a time, however many slots are free", async () => {
   const queue = await testQueue();
-  const taskDirectory = tempFolder({ "work.cjs": "module.exports = () => {}" });
-  const env = { NODE_OPTIONS: "--max-old-space-size=200", NO_LOG_SUCCESS: "1" };
-  const node = await spawnNode(queue, ["-j", "24", "--tasks", taskDirectory], { env });
-  await queue.add(times(3000, () => ({ task: "work" })));
+  await queue.query(`select count(*) from generate_series(1, 30) as n,
+                     @schema.add_job('work', to_json(repeat('x', 4000000 + n)))`);
+  const held = gate();
+  let running = 0;
+  let peak = 0;
+  const work = async () => {
+    peak = Math.max(peak, ++running);
+    await held.opened;
+    running--;
+  };
+  await startNode(queue, { concurrency: 30, taskList: { work } });
+  // 64 MiB, and the one that crosses that line.
+  await until(() => running === 17);
+  held.open();
   await queue.drained();
-  await queue.query(`select count(*) from generate_series(1, 150) as n,
-                     @schema.add_job('work', to_json(repeat('x', 2000000 + n)))`);
-  await queue.drained();
-  node.signal("SIGTERM");
-  expect(await node.exited).toMatchObject({ code: 0, stderr: "" });
-  expect(node.output.stdout).not.toMatch(/A thread/);
+  expect(peak).toBe(17);
 });

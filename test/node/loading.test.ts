@@ -74,13 +74,13 @@ describe.each(MODES)("task files $mode", ({ threads }) => {
     const task = `
       import { existsSync } from "node:fs";
       import { setTimeout } from "node:timers/promises";
-      import { version } from "./lib/version.mjs";
+      import { version } from "./version.lib.mjs";
       export default async ({ gate }, { logger }) => {
         logger.info("began " + version);
         while (gate && !existsSync(gate)) await setTimeout(5);
         logger.info("ended " + version);
       };`;
-    const version = (n) => ({ "tasks/lib/version.mjs": `export const version = ${n}` });
+    const version = (n) => ({ "tasks/version.lib.mjs": `export const version = ${n}` });
     const cwd = tempFolder({ "tasks/work.mjs": task, ...version(1) });
     const node = howdah([...flagsFor(queue), "-w", "-j", "2", "--threads", threads], { cwd });
     await node.printed(/Ready to run/);

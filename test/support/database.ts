@@ -1,17 +1,33 @@
 import { randomBytes } from "node:crypto";
 
 import pg from "pg";
-import { inject, onTestFinished } from "vitest";
+import { beforeAll, inject, onTestFinished } from "vitest";
 
 import { until } from "./wait.ts";
 
 export const uniqueName = (prefix) => `${prefix}_${randomBytes(5).toString("hex")}`;
 
+// Each test file has a database of its own. Notifications go to all schemas of a database: they would
+// wake nodes that a test expects to sleep, and graphile-worker stops when any schema is installed.
+const fileDatabase = uniqueName("howdah_test");
+const fileUrl = Object.assign(new URL(inject("databaseUrl")), { pathname: fileDatabase }).href;
+
+async function onServer(sql) {
+  const client = new pg.Client(inject("databaseUrl"));
+  await client.connect();
+  await client.query(sql).finally(() => client.end());
+}
+
+beforeAll(async () => {
+  await onServer(`create database ${fileDatabase}`);
+  return () => onServer(`drop database ${fileDatabase}`);
+});
+
 /**
  * A private schema name for one test, not yet created. It is dropped afterwards, and the test fails
  * if a connection made with `connectionString` is still open by then.
  */
-export function testDatabase({ schema = uniqueName("t"), url = inject("databaseUrl") } = {}) {
+export function testDatabase({ schema = uniqueName("t"), url = fileUrl } = {}) {
   const applicationName = uniqueName("test");
   const address = new URL(url);
   address.searchParams.set("application_name", applicationName);

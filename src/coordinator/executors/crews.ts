@@ -28,7 +28,7 @@ export function crewsFor(context: NodeContext, source: CrewSource): () => Promis
     const load = async (): Promise<Handlers> => {
       if (handlers) return handlers;
       if (loads++ > 0) forgetModules();
-      return loadTasks(await discoverTasks(settings, logger), logger);
+      return loadTasks(await discoverTasks(settings, logger));
     };
     return () => Promise.resolve(() => inlineCrew(load, source.inlineServices(), slots));
   }
@@ -42,7 +42,6 @@ export function crewsFor(context: NodeContext, source: CrewSource): () => Promis
     return (purpose) =>
       new ThreadCrew({
         size: purpose === "regular" ? threads : 1,
-        warnsOnLoad: purpose === "regular",
         heapMegabytes: settings.threadMemory,
         slots,
         broker,

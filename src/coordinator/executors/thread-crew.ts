@@ -14,7 +14,6 @@ import type { Call, ThreadOptions } from "./thread.ts";
 export interface ThreadCrewOptions extends ThreadOptions {
   readonly size: number;
   readonly heapMegabytes: number | undefined;
-  readonly warnsOnLoad: boolean;
   readonly setup: Pick<ThreadSetup, "taskFiles" | "settings" | "poolConfig" | "idleAllowance">;
   /** Called if replacement threads keep failing to load the tasks. */
   readonly onUnableToLoad: (error: unknown) => void;
@@ -29,7 +28,6 @@ export class ThreadCrew implements Crew {
   readonly #firstLoad = deferred<string[]>();
   #pool: Piscina | undefined;
   #targetThreadId = 0;
-  #created = 0;
   #loadFailures = 0;
   #hasLoaded = false;
   #isRetired = false;
@@ -87,8 +85,7 @@ export class ThreadCrew implements Crew {
     void thread.exited.then(() => this.#threads.delete(thread));
 
     try {
-      const warnsOnLoad = this.#options.warnsOnLoad && this.#created++ === 0;
-      const taskNames = await thread.setUp({ ...this.#options.setup, warnsOnLoad });
+      const taskNames = await thread.setUp(this.#options.setup);
       if (!thread.isUsable) throw new Error("Its thread ended while it loaded.");
       this.#hasLoaded = true;
       this.#loadFailures = 0;
