@@ -56,9 +56,12 @@ test("when PostgreSQL crashes under load, no node exits or is reaped, and no job
 test("a read-only server is waited out, with few log lines", async () => {
   const standby = await ownServer();
   const queue = await testQueue();
-  await (await testQueue({ url: standby.url, schema: queue.schema })).add({ name: "replica" });
   const admin = new pg.Client(standby.url);
   await admin.connect();
+  const { pathname } = new URL(queue.connectionString);
+  await admin.query(`create database ${pathname.slice(1)}`);
+  const url = Object.assign(new URL(standby.url), { pathname }).href;
+  await (await testQueue({ url, schema: queue.schema })).add({ name: "replica" });
   await admin.query("alter system set default_transaction_read_only = on");
   await admin.query("select pg_reload_conf()");
 
