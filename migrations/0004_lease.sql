@@ -15,13 +15,13 @@ $body$;
 
 -- Picks the earliest due jobs without a named queue, at one priority, from howdah_jobs_by_task.
 create function @schema.howdah_pick_unqueued(
-  level smallint, due_task_ids integer[], earliest timestamptz, due_at timestamptz,
+  level smallint, due_task_ids integer[], earliest timestamptz, after_id bigint, due_at timestamptz,
   forbidden_flags text[], wanted integer,
   out picked tid[], out contended boolean
 ) language plpgsql as $body$
 declare
   from_run_at timestamptz := earliest;
-  from_id bigint := 0;
+  from_id bigint := after_id;
   to_run_at timestamptz;
   to_id bigint;
 begin
@@ -65,7 +65,7 @@ begin
       select from @schema._private_jobs
       where locked_at is null and attempts < max_attempts
         and priority = level and num_nonnulls(job_queue_id) = 0 and task_id = task.id
-        and run_at between earliest and due_at
+        and (run_at, id) > (earliest, after_id) and run_at <= due_at
         and (flags ?| forbidden_flags) is not true
       order by run_at, id limit cardinality(picked) + 1
     ) as job
@@ -297,15 +297,21 @@ $body$;
 --                    void); null if none does
 --   next_due_ms      the time until the next of the node's jobs falls due, if one was seen
 --   other_task_ids   tasks with due jobs that the node did not name
+--   next_bookmark    where a full lease of jobs without a queue ended: priority, run_at in
+--                    microseconds, id, and then the tasks that had jobs due
+--
+-- Until a vacuum, the front of a stream is full of finished jobs' entries. Given a bookmark, a lease
+-- looks at better priorities as ever, and then goes on from there. It misses whatever has appeared
+-- before that place since, so the caller must regularly do without.
 --
 -- A queue table's statistics are always stale, so the settings leave the planner only index scans
 -- and nested loops, planned once a session.
 create function @schema.howdah_lease(
   node_id text, node_epoch integer, task_ids integer[], slot_costs real[], thread_costs real[],
   max_jobs integer, free_slots integer, slot_room real, thread_room real, byte_room bigint,
-  max_payload_bytes integer, forbidden_flags text[], node_now timestamptz,
+  max_payload_bytes integer, forbidden_flags text[], node_now timestamptz, bookmark bigint[],
   out jobs text, out leased_at bigint, out rest text, out next_due_ms double precision,
-  out other_task_ids integer[]
+  out other_task_ids integer[], out next_bookmark bigint[]
 ) language plpgsql
 set plan_cache_mode = force_generic_plan set jit = off
 set enable_seqscan = off set enable_bitmapscan = off
@@ -330,6 +336,7 @@ declare
   stamp timestamptz;
   fitting tid[];
   leased_queue_ids integer[];
+  marked_task_ids integer[];
 begin
   -- Step through the streams of howdah_jobs_by_task, best priority first, one probe each.
   select (-32768)::smallint as priority, -1 as lane, 0 as task_id, due_at as run_at into stream;
@@ -339,16 +346,19 @@ begin
     where locked_at is null and attempts < max_attempts
       and (priority, num_nonnulls(job_queue_id), task_id)
         > (stream.priority, stream.lane, stream.task_id)
+      and priority < coalesce(bookmark[1], 32768)
     order by 1, 2, 3, 4 limit 1;
 
     -- Past the last stream of a priority and lane: pick from those that had jobs due.
     if due_task_ids <> '{}' and (stream.priority, stream.lane) is distinct from (level, lane) then
       if lane = 0 then
         select * into step from @schema.howdah_pick_unqueued(
-          level, due_task_ids, earliest, due_at, forbidden_flags, max_jobs - from_better_levels);
+          level, due_task_ids, earliest, 0, due_at, forbidden_flags, max_jobs - from_better_levels);
+        marked_task_ids := due_task_ids;
         picked := picked || step.picked;
         contended := contended or step.contended;
       elsif not blocked then
+        marked_task_ids := null;
         select * into step from @schema.howdah_pick_queues(
           level, due_task_ids, earliest, due_at, forbidden_flags, max_jobs - from_better_levels,
           task_ids, slot_costs);
@@ -391,6 +401,14 @@ begin
     end if;
   end loop;
 
+  if bookmark is not null and from_better_levels < max_jobs then
+    level := bookmark[1];
+    marked_task_ids := array(select unnest(bookmark[4:]) intersect select unnest(task_ids));
+    select * into step from @schema.howdah_pick_unqueued(
+      level, marked_task_ids, to_timestamp(bookmark[2] / 1e6::double precision), bookmark[3], due_at,
+      forbidden_flags, max_jobs - from_better_levels);
+    picked := picked || step.picked;
+  end if;
   if blocked then
     select * into step from @schema.howdah_pick_queues_by_turn(
       due_at, forbidden_flags, greatest(max_jobs - queued_jobs, 1), task_ids, slot_costs, queue_ids);
@@ -410,7 +428,9 @@ begin
   end if;
   if picked = '{}' then
     -- Queues that looked free, and then had no job, were served by another node in between.
-    rest := case when contended or queue_ids <> '{}' then 'contended' end;
+    rest := case
+      when contended or queue_ids <> '{}' or bookmark is not null then 'contended'
+    end;
     return;
   end if;
 
@@ -428,9 +448,16 @@ begin
     max_jobs, free_slots, slot_room, thread_room, byte_room);
   rest := case
     when cardinality(fitting) < cardinality(picked) or from_better_levels >= max_jobs
+      or bookmark is not null
       or (blocked and queue_ids <> '{}') then 'full'
     when contended then 'contended'
   end;
+
+  if cardinality(fitting) = max_jobs and queue_ids = '{}' and marked_task_ids is not null then
+    select array[priority, date_part('epoch', run_at) * 1e6]::bigint[] || id || marked_task_ids::bigint[]
+    into next_bookmark
+    from @schema._private_jobs where ctid = fitting[max_jobs] and isfinite(run_at);
+  end if;
 
   -- Read after picking, so that it is later than any write that had freed one of these rows.
   stamp := coalesce(node_now, clock_timestamp());

@@ -12,6 +12,7 @@ declare
   task_ids jsonb;
   queue_ids jsonb;
   unknown_names text[];
+  added bigint;
 begin
   -- Look before inserting, as even an insert that does nothing uses up an id. New names go in sorted
   -- order, so that concurrent calls cannot deadlock.
@@ -53,8 +54,12 @@ begin
   ) as spec (identifier, payload, queue_name, run_at, attempt_limit, priority, flags)
   returning *;
 
-  if found then
-    perform @schema.howdah_announce_jobs(cardinality(identifiers));
+  -- The caller tells the rows apart by their places.
+  get diagnostics added = row_count;
+  if added <> cardinality(identifiers) then
+    raise exception 'Only % of % jobs were added. Does a trigger drop them?',
+      added, cardinality(identifiers);
   end if;
+  perform @schema.howdah_announce_jobs(added);
 end
 $body$;

@@ -5,9 +5,11 @@ import { MAX_PAYLOAD_BYTES } from "../db/job.ts";
 import type { DbJob, Job } from "../db/job.ts";
 import { HowdahError, messageOf } from "../support/errors.ts";
 import type { AddJobsJobSpec, TaskSpec } from "../tasks/types.ts";
+import type { AddBatcher } from "./add-batcher.ts";
 
 export interface Producer {
   readonly db: Queryable;
+  readonly batcher: AddBatcher;
   readonly useNodeTime: boolean;
 }
 
@@ -15,13 +17,16 @@ export interface Producer {
 const MAX_MISSES = 10;
 
 export async function addJob(
-  { db, useNodeTime }: Producer,
+  { db, batcher, useNodeTime }: Producer,
   identifier: string,
   payload: unknown,
   spec: TaskSpec = {},
 ): Promise<Job> {
   const job = newJob(identifier, payload, spec, useNodeTime);
-  return insertUntilAdded(db, job, spec.jobKeyMode ?? "replace");
+  if (job.jobKey !== null) return insertUntilAdded(db, job, spec.jobKeyMode ?? "replace");
+  const row = await batcher.add(job);
+  if (row === undefined) throw droppedError(job);
+  return asJob(row, job);
 }
 
 export async function addJobs(
@@ -56,7 +61,11 @@ async function insertUntilAdded(
     const row = await insertJob(db, job, mode);
     if (row) return asJob(row, job);
   }
-  throw new HowdahError(`add_job returned no job for "${job.identifier}". Does a trigger drop it?`);
+  throw droppedError(job);
+}
+
+function droppedError({ identifier }: NewJob): HowdahError {
+  return new HowdahError(`No job was added for "${identifier}". Does a trigger drop it?`);
 }
 
 function asJob(row: DbJob, { identifier }: NewJob): Job {

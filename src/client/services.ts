@@ -5,6 +5,7 @@ import { findQueueName } from "../db/names.ts";
 import { Schema } from "../db/schema.ts";
 import type { Logger } from "../support/logger.ts";
 import type { HandlerServices } from "../tasks/types.ts";
+import { AddBatcher } from "./add-batcher.ts";
 import { addJob, addJobs } from "./add-jobs.ts";
 
 export interface ClientSettings {
@@ -36,7 +37,7 @@ export function makeServices(
   logger: Logger,
 ): HandlerServices {
   const db = clientDatabase(source, settings, logger);
-  const producer = { db, useNodeTime: settings.useNodeTime };
+  const producer = { db, batcher: new AddBatcher(db), useNodeTime: settings.useNodeTime };
   const clients = patient(source);
   const withPgClient: WithPgClient = (callback) => borrow(clients, (client) => callback(client));
   return {

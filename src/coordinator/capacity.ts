@@ -51,16 +51,14 @@ export function planLease(load: Load, held: Held, lastLease: Demand): Room | und
   const openSlots = slots - load.longSlots;
   const slotRoom = openSlots - waiting.slotCost;
   const threadRoom = openThreads - waiting.threadCost;
-  const jobRoom = Math.min(MAX_LEASE_JOBS, slots + 3 * MAX_LEASE_JOBS - held.size);
+  const jobRoom = Math.min(MAX_LEASE_JOBS, slots + 4 * MAX_LEASE_JOBS - held.size);
   const byteRoom = Math.min(MAX_LEASE_BYTES, MAX_HELD_BYTES - held.bytes);
   if (Math.min(slotRoom, threadRoom) < MIN_COST || Math.min(jobRoom, byteRoom) <= 0)
     return undefined;
 
   const isStarving = slotsInUse < slots && !load.hasReadyJobs;
   const isHalfEmpty =
-    slotRoom >= openSlots / 2 &&
-    threadRoom >= openThreads / 2 &&
-    waiting.jobs <= MAX_LEASE_JOBS / 2;
+    slotRoom >= openSlots / 2 && threadRoom >= openThreads / 2 && waiting.jobs <= MAX_LEASE_JOBS;
   if (!isStarving && !isHalfEmpty) return undefined;
 
   // The database fits the lease to the room exactly, but must first lock as many rows as it is asked

@@ -17,7 +17,8 @@ import { StandIn } from "./stand-in.ts";
 import { Sweeper } from "./sweeper.ts";
 
 /** Recovering a dead node's jobs reads the whole table. */
-const CHORE_DEADLINE_MS = 120_000;
+const CHORE_DEADLINE_MS = 30_000;
+const MIN_PING_DEADLINE_MS = 500;
 const MIN_WORK_DEADLINE_MS = 3_000;
 
 /**
@@ -46,7 +47,9 @@ export class ClusterLink implements Link {
     this.#pipeline = pipeline;
     this.#prepareSchema = () => connections.prepareSchema(workPool);
     this.db = connections.over(workPool, Math.max(MIN_WORK_DEADLINE_MS, leaseTimeout));
-    this.chores = connections.over(connections.openReserved(1), CHORE_DEADLINE_MS);
+    const pingMs = Math.max(MIN_PING_DEADLINE_MS, beatMs);
+    const chorePool = connections.verified(connections.openReserved(1), pingMs);
+    this.chores = connections.over(chorePool, CHORE_DEADLINE_MS);
     this.#standIn = threads === 0 ? new StandIn(context, connections.endpoint.config) : undefined;
     this.#reaper = new Reaper(context, this.chores, () => this.#membership.hurry());
     this.#membership = new Membership(context, {
@@ -124,7 +127,8 @@ export class ClusterLink implements Link {
     const direct = connectionString === undefined ? undefined : { config: { connectionString } };
     return new Listener(this.#context, {
       source: connections.openReserved(1, undefined, direct),
-      over: (source) => connections.over(source, Math.max(500, heartbeatDeadlineMs(leaseTimeout))),
+      over: (source) =>
+        connections.over(source, Math.max(MIN_PING_DEADLINE_MS, heartbeatDeadlineMs(leaseTimeout))),
       db: this.chores,
       jobsAdded: () => this.#pipeline().wake(),
       schemaMigrated: () => void this.#checkRevision().catch(ignore),

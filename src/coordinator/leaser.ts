@@ -7,6 +7,7 @@ import { backoffDelay } from "../support/backoff.ts";
 import { monotonicNow } from "../support/clock.ts";
 import type { Service } from "../support/service.ts";
 import { Trouble } from "../support/trouble.ts";
+import { Bookmarks } from "./bookmarks.ts";
 import type { Demand } from "./capacity.ts";
 import type { NodeContext } from "./context.ts";
 import { Tally } from "./dispatch/backlog.ts";
@@ -40,6 +41,7 @@ export class Leaser implements Service {
   readonly #context: NodeContext;
   readonly #parts: LeaserParts;
   readonly #refusals: Refusals;
+  readonly #bookmarks = new Bookmarks();
   #lastLease = new Tally();
   #inFlight: Promise<void> | undefined;
   #timer: NodeJS.Timeout | undefined;
@@ -129,6 +131,7 @@ export class Leaser implements Service {
     const identity = this.#parts.identity();
     const lease = await leaseJobs(db, {
       ...room,
+      bookmark: this.#bookmarks.begin(monotonicNow()),
       nodeId: identity.id,
       epoch: identity.epoch,
       tasks: catalog.tasks,
@@ -139,6 +142,7 @@ export class Leaser implements Service {
       throw error;
     });
 
+    this.#bookmarks.end(lease, monotonicNow());
     this.#take(lease, identity);
     events.emit("leaseEnded", lease.records.length);
     if (await catalog.examine(lease.otherTaskIds)) this.#mayHaveWork = true;

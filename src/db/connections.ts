@@ -6,9 +6,10 @@ import type { Settings } from "../config/settings.ts";
 import { settlesWithin } from "../support/clock.ts";
 import { HowdahError, messageOf } from "../support/errors.ts";
 import type { Logger } from "../support/logger.ts";
-import { borrow, patient } from "./clients.ts";
+import { borrow, patient, sameClient } from "./clients.ts";
 import type { ClientSource } from "./clients.ts";
 import { Database } from "./database.ts";
+import { ping } from "./listen.ts";
 import { migrate } from "./migrator.ts";
 import { endpointOf, openPool } from "./pools.ts";
 import type { Endpoint } from "./pools.ts";
@@ -62,6 +63,22 @@ export class Connections {
     const { noPreparedStatements } = this.#settings;
     const logger = this.#logger;
     return new Database(source, { schema: this.#schema, logger, deadlineMs, noPreparedStatements });
+  }
+
+  /** Pings each connection before lending it, so that a long deadline is not spent on a dead one. */
+  verified(pool: pg.Pool, deadlineMs: number): ClientSource {
+    return {
+      connect: async () => {
+        const client = await pool.connect();
+        try {
+          await ping(this.over(sameClient(client), deadlineMs));
+          return client;
+        } catch {
+          client.release(true);
+          return pool.connect();
+        }
+      },
+    };
   }
 
   /** Connects, and migrates or checks the schema. `pool` must be able to lend two connections. */

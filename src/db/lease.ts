@@ -13,6 +13,9 @@ export interface Room {
   readonly byteRoom: number;
 }
 
+/** Where a lease ended. Only the database reads it. */
+export type Bookmark = readonly string[];
+
 export interface LeaseRequest extends Room {
   readonly nodeId: string;
   /** Null for a worker that is not registered. */
@@ -20,6 +23,7 @@ export interface LeaseRequest extends Room {
   readonly tasks: readonly { id: number; slotCost: number; threadCost: number }[];
   readonly forbiddenFlags: readonly string[] | null;
   readonly nodeNow: Date | null;
+  readonly bookmark: Bookmark | null;
 }
 
 export interface Lease {
@@ -31,11 +35,12 @@ export interface Lease {
   readonly rest: "full" | "contended" | "fenced" | null;
   readonly nextDueMs: number | null;
   readonly otherTaskIds: readonly number[];
+  readonly bookmark: Bookmark | null;
 }
 
 const LEASE: Operation = {
   name: "lease",
-  sql: "select * from @schema.howdah_lease($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)",
+  sql: "select * from @schema.howdah_lease($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)",
 };
 
 interface LeaseRow {
@@ -44,6 +49,7 @@ interface LeaseRow {
   rest: Lease["rest"];
   next_due_ms: number | null;
   other_task_ids: number[] | null;
+  next_bookmark: Bookmark | null;
 }
 
 export async function leaseJobs(db: Queryable, request: LeaseRequest): Promise<Lease> {
@@ -63,6 +69,7 @@ export async function leaseJobs(db: Queryable, request: LeaseRequest): Promise<L
       MAX_PAYLOAD_BYTES,
       request.forbiddenFlags,
       request.nodeNow,
+      request.bookmark,
     ]),
   );
   return {
@@ -71,5 +78,6 @@ export async function leaseJobs(db: Queryable, request: LeaseRequest): Promise<L
     rest: row.rest,
     nextDueMs: row.next_due_ms,
     otherTaskIds: row.other_task_ids ?? [],
+    bookmark: row.next_bookmark,
   };
 }

@@ -50,8 +50,13 @@ export function makeNode(setup: Setup, { once, client, isRunner }: NodeRequest):
   let connections: Connections | undefined;
   const connect = (): Connections =>
     (connections ??= new Connections(settings, logger, options.pgPool));
+  let made: HandlerServices | undefined;
   const services = (): HandlerServices =>
-    makeServices(client ? sameClient(client) : connect().applicationPool, settings, logger);
+    (made ??= makeServices(
+      client ? sameClient(client) : connect().applicationPool,
+      settings,
+      logger,
+    ));
   const node = new Node({
     settings,
     logger,

@@ -109,6 +109,28 @@ test("when every connection goes silent, the node replaces them all", async () =
   expectEachOnce(queue, 2);
 });
 
+test("a node whose connections went silent still recovers a dead node's jobs", async () => {
+  const queue = await testQueue();
+  const { proxy, db } = await proxied(queue);
+  const victim = await spawnNode(queue, ["--lease-timeout", "2s"]);
+  await queue.add({ waitFor: "go" });
+  await queue.seen("start");
+  const sweeping = { minResetLockedInterval: 50, maxResetLockedInterval: 50 };
+  await startNode(db, { ...SHORT_LEASE, ...sweeping });
+  await until(() => proxy.connections().some((connection) => connection.hasSent("4 hours")));
+  proxy.intercept((request) => {
+    // Between two statements, while the connection is idle.
+    if (!request.includes("pg_backend_pid")) return "pass";
+    for (const connection of proxy.connections()) connection.swallow();
+    proxy.intercept(() => "pass");
+    return "lose-silently";
+  });
+  victim.signal("SIGKILL");
+  await victim.exited;
+  queue.open("go");
+  await queue.drained(20_000);
+});
+
 test("jobs whose lease committed without a reply are found, and spend no attempt", async () => {
   const queue = await testQueue();
   const { proxy, db } = await proxied(queue);

@@ -84,6 +84,28 @@ describe.each([
   });
 });
 
+test("concurrent adds share statements, and each gets its own result or error", async () => {
+  const queue = await testQueue();
+  const { addJob } = await utilsFor(queue);
+  await queue.query(
+    "alter table @schema._private_jobs add constraint unlucky check (priority <> 13)",
+  );
+  await addJob("t", {});
+
+  const add = (n) => addJob("t", n, { priority: n });
+  const lucky = await Promise.all(times(100, (n) => add(n + 100)));
+  expect(lucky.map((job) => job.payload)).toEqual(times(100, (n) => n + 100));
+  expect(await queue.query("select distinct xmin::text from @schema._private_jobs")).toHaveLength(
+    2,
+  );
+
+  const mixed = await Promise.allSettled(times(20, add));
+  expect(mixed.map((each) => each.value?.payload ?? each.reason.constraint)).toEqual(
+    times(20, (n) => (n === 13 ? "unlucky" : n)),
+  );
+  expect(await queue.jobs()).toHaveLength(120);
+});
+
 test("bad input is refused by name, and adds nothing", async () => {
   const queue = await testQueue();
   const { addJob, addJobs } = await utilsFor(queue);

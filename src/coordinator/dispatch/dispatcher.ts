@@ -15,6 +15,8 @@ import { Station } from "./station.ts";
 import type { StationHooks } from "./station.ts";
 import { ABORT_GRACE_MS } from "./verdict.ts";
 
+const LARGE_BATCH = 200;
+
 export interface DispatcherHooks {
   /** The job needs nothing more than to have its outcome written. */
   finished(job: HeldJob, ending: Ending, hasRun: boolean): void;
@@ -110,7 +112,9 @@ export class Dispatcher {
 
   accept(jobs: readonly HeldJob[]): void {
     this.#backlog.add(jobs);
-    this.advance();
+    // Handing out a large batch takes long enough for the next lease to be worth sending first.
+    if (jobs.length < LARGE_BATCH) this.advance();
+    else setImmediate(() => this.advance());
   }
 
   /** Starts nothing more, and gives back all that has not started. */
