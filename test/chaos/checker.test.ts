@@ -216,6 +216,10 @@ cases(
   {
     caught: {
       "a node that exits by itself": { lives: [life("a", { told: undefined })] },
+      "a failure on SIGTERM just after an outage": {
+        lives: ended("SIGTERM", 13_100, 1),
+        faults: [crash],
+      },
       "a failure on SIGTERM": { lives: ended("SIGTERM", 20_000, 1) },
       "a shutdown that never ends, even in an outage": {
         lives: ended("SIGTERM", 11_000, null),

@@ -1,28 +1,30 @@
-import type { Evidence } from "../evidence.ts";
+import type { Evidence, Fault, Life } from "../evidence.ts";
 import { type Finding, judge, newFinding } from "./finding.ts";
-import { Timeline } from "./timeline.ts";
 
-/** A Howdah process ends only when told to, and then with 0 unless it cannot reach the database. */
-export function checkExits(evidence: Evidence): Finding {
+/** A Howdah process ends only when told to, and then with 0 unless the database is out of reach. */
+export function checkExits({ lives, faults }: Evidence): Finding {
   const finding = newFinding("Bad exits");
-  const timeline = new Timeline(evidence);
-  for (const { process, isStock, told, end, exitCode } of evidence.lives) {
+  for (const life of lives) {
+    const { process, isStock, told, exitCode } = life;
     const ending = exitCode === null ? "a signal" : `exit code ${exitCode}`;
     if (!told) {
-      judge(
-        finding,
-        isStock ? "stock node exited by itself" : undefined,
-        `${process} ended by itself, with ${ending}`,
-      );
+      const reason = isStock ? "stock node exited by itself" : undefined;
+      judge(finding, reason, `${process} ended by itself, with ${ending}`);
     } else if (!isStock && told.signal === "SIGTERM" && exitCode !== 0) {
       // Even without a database it must leave in time, and not wait to be killed.
-      const isExcused = exitCode !== null && timeline.wasCutOff(process, { start: told.at, end });
-      judge(
-        finding,
-        isExcused ? "stopped while cut off" : undefined,
-        `${process} ended with ${ending} after SIGTERM`,
-      );
+      const isExcused =
+        exitCode !== null && faults.some((fault) => spoilsShutdown(fault, life, told.at));
+      const reason = isExcused ? "stopped while cut off" : undefined;
+      judge(finding, reason, `${process} ended with ${ending} after SIGTERM`);
     }
   }
   return finding;
+}
+
+/** An outage that is over by the middle of a shutdown leaves time to reconnect and write. */
+function spoilsShutdown(fault: Fault, life: Life, toldAt: number): boolean {
+  const isOutage =
+    fault.kind === "database crash" ||
+    (fault.kind === "partition" && fault.process === life.process);
+  return isOutage && fault.start <= life.end && fault.end >= (toldAt + life.end) / 2;
 }

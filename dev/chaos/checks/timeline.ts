@@ -66,11 +66,6 @@ export class Timeline {
     return run.end ?? this.lifeOf(run.process).end;
   }
 
-  /** Whether anything kept the process from the database during the span. */
-  wasCutOff(process: string, span: Span): boolean {
-    return this.#about(process).outages.some((outage) => overlap(outage, span));
-  }
-
   /** The silence past the lease, if any, that fell while the handler was running. */
   silenceDuring(run: Run): Loss | undefined {
     return this.#about(run.process).silences.find(
@@ -96,9 +91,10 @@ export class Timeline {
     if (told?.signal === "SIGKILL") {
       return [{ cause: isStock ? "stock node, SIGKILL" : "SIGKILL", start: told.at, end }];
     }
+    const { outages } = this.#about(life.process);
     // A node that exits 0 has promised that all its results are written.
-    if (told && exitCode !== 0 && this.wasCutOff(life.process, { start: told.at, end })) {
-      return [{ cause: "stopped while cut off", start: told.at, end }];
+    if (told && exitCode !== 0 && outages.some((each) => overlap(each, { start: told.at, end }))) {
+      return [{ cause: "stopped with unwritten results", start: told.at, end }];
     }
     return [];
   }
