@@ -21,6 +21,11 @@ const CHORE_DEADLINE_MS = 30_000;
 const MIN_PING_DEADLINE_MS = 500;
 const MIN_WORK_DEADLINE_MS = 3_000;
 
+/** A connect that began during a partition must not outlast it by much. */
+function connectMs(leaseTimeoutMs: number): number {
+  return Math.max(MIN_WORK_DEADLINE_MS, heartbeatDeadlineMs(leaseTimeoutMs));
+}
+
 /**
  * A full member of the cluster. It has five connections of its own, opened as they are needed: one
  * each to listen, lease, settle, send heartbeats and do chores.
@@ -41,14 +46,17 @@ export class ClusterLink implements Link {
   constructor(context: NodeContext, connections: Connections, pipeline: () => Pipeline) {
     const { leaseTimeout, threads } = context.settings;
     const beatMs = heartbeatDeadlineMs(leaseTimeout);
-    const workPool = connections.openReserved(2);
+    const workPool = connections.openReserved(2, connectMs(leaseTimeout));
     this.#context = context;
     this.#connections = connections;
     this.#pipeline = pipeline;
     this.#prepareSchema = () => connections.prepareSchema(workPool);
     this.db = connections.over(workPool, Math.max(MIN_WORK_DEADLINE_MS, leaseTimeout));
     const pingMs = Math.max(MIN_PING_DEADLINE_MS, beatMs);
-    const chorePool = connections.verified(connections.openReserved(1), pingMs);
+    const chorePool = connections.verified(
+      connections.openReserved(1, connectMs(leaseTimeout)),
+      pingMs,
+    );
     this.chores = connections.over(chorePool, CHORE_DEADLINE_MS);
     this.#standIn = threads === 0 ? new StandIn(context, connections.endpoint.config) : undefined;
     this.#reaper = new Reaper(context, this.chores, () => this.#membership.hurry());
@@ -126,7 +134,7 @@ export class ClusterLink implements Link {
     const connections = this.#connections;
     const direct = connectionString === undefined ? undefined : { config: { connectionString } };
     return new Listener(this.#context, {
-      source: connections.openReserved(1, undefined, direct),
+      source: connections.openReserved(1, connectMs(leaseTimeout), direct),
       over: (source) =>
         connections.over(source, Math.max(MIN_PING_DEADLINE_MS, heartbeatDeadlineMs(leaseTimeout))),
       db: this.chores,
