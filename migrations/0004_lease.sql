@@ -478,7 +478,10 @@ begin
         else 1
       end,
       revision,
-      date_part('epoch', run_at), date_part('epoch', created_at), date_part('epoch', updated_at),
+      -- Most jobs have one time for all three.
+      date_part('epoch', run_at),
+      case when created_at = run_at then '' else date_part('epoch', created_at)::text end,
+      case when updated_at = run_at then '' else date_part('epoch', updated_at)::text end,
       case
         when key is null and last_error is null and flags is null then ''
         else json_build_array(key, last_error, flags)::text

@@ -73,7 +73,7 @@ export function readJob(record: string, payload: unknown, context: JobContext): 
     Job["last_error"],
     Job["flags"],
   ];
-  const date = (seconds: string | undefined): Date => fromMicroseconds(Number(seconds) * 1e6);
+  const date = (seconds: string | undefined): Date => fromMicroseconds(Number(seconds || runAt) * 1e6);
   return {
     id: head.id,
     job_queue_id: head.queueId === 0 ? null : head.queueId,
