@@ -3,9 +3,11 @@ import { withScratchDatabase } from "../dev/scratch-database.ts";
 import { runScript } from "../dev/script.ts";
 import { describeEnvironment, formatEnvironment } from "./environment.ts";
 import { parseOptions } from "./options.ts";
-import { formatResult } from "./report/console.ts";
-import { reportFile, writeReport } from "./report/json.ts";
-import { runScenario, type ScenarioResult } from "./run-scenario.ts";
+import { formatForConsole } from "./report/console.ts";
+import { reportPath, writeReport } from "./report/files.ts";
+import { QUICK_WARNING, type Report } from "./report/report.ts";
+import { runScenario } from "./run-scenario.ts";
+import { judge } from "./targets.ts";
 
 const { url, scenarios, engines, runs, quick } = parseOptions(process.argv);
 
@@ -13,17 +15,22 @@ await runScript("bench", (signal) =>
   withScratchDatabase(url, async (database) => {
     const environment = await describeEnvironment(database);
     console.log(formatEnvironment(environment));
-    for (const { name, description } of engines) console.log(`  ${name}: ${description}`);
-    if (quick)
-      console.log("A quick run only shows that the bench works: do not quote its figures.");
+    if (quick) console.log(QUICK_WARNING);
 
-    const results: ScenarioResult[] = [];
-    const file = reportFile(new Date());
+    const report: Report = { quick, environment, results: [], verdicts: [] };
+    const stem = reportPath(new Date());
     for (const scenario of scenarios) {
-      results.push(await runScenario(scenario, { database, engines, runs, quick, signal }));
+      const result = await runScenario(scenario, { database, engines, runs, quick, signal });
+      if (result.entrants.length === 0) {
+        console.log(["  None of the chosen engines runs here.", ...result.notes].join(" "));
+        continue;
+      }
+      report.results.push(result);
+      report.verdicts = judge(report.results);
       // Written as it grows, so that a failure late in a long run loses little.
-      await writeReport(file, { quick, environment, results });
+      await writeReport(stem, report);
     }
-    console.log(`\n${results.map(formatResult).join("\n\n")}\n\nWritten to ${file}`);
+    if (report.results.length === 0) throw new Error("nothing was measured");
+    console.log(`\n${formatForConsole(report)}\n\nWritten to ${stem}.json, .md and .svg`);
   }),
 );

@@ -1,15 +1,15 @@
 import { Command, InvalidArgumentError, Option } from "commander";
 
-import type { Engine } from "./engines/engine.ts";
-import { engines } from "./engines/index.ts";
-import { scenarios } from "./scenarios/index.ts";
+import { engineNames } from "./engines/index.ts";
+import { quickScenarios, scenarios } from "./scenarios/index.ts";
 import type { Scenario } from "./scenarios/scenario.ts";
 
 export interface BenchOptions {
   url: string | undefined;
   scenarios: Scenario[];
-  engines: Engine[];
-  runs: number;
+  engines: string[];
+  /** Undefined leaves the number to each scenario. */
+  runs: number | undefined;
   quick: boolean;
 }
 
@@ -21,12 +21,6 @@ interface Flags {
   quick?: boolean;
 }
 
-interface Named {
-  name: string;
-}
-
-const DEFAULT_RUNS = 3;
-
 export function parseOptions(argv: string[]): BenchOptions {
   const flags = new Command("npm run bench --")
     .description("Measures Howdah beside other job queues.")
@@ -36,29 +30,40 @@ export function parseOptions(argv: string[]): BenchOptions {
         "use scratch schemas in this database instead of an embedded PostgreSQL",
       ).env("DATABASE_URL"),
     )
-    .addOption(choiceOf("--scenario <name...>", "run only these scenarios", scenarios))
-    .addOption(choiceOf("--engine <name...>", "measure only these engines", engines))
-    .option("--runs <n>", `runs of each engine in a scenario (default: ${DEFAULT_RUNS})`, parseRuns)
-    .option("--quick", "one small run of each, to see that the bench works")
+    .addOption(
+      choiceOf(
+        "--scenario <name...>",
+        "run only these scenarios",
+        scenarios.map(({ name }) => name),
+      ),
+    )
+    .addOption(choiceOf("--engine <name...>", "measure only these engines", engineNames))
+    .option(
+      "--runs <n>",
+      "runs of each engine in a scenario (default: 3, or 1 if it is slow)",
+      parseRuns,
+    )
+    .option("--quick", "one small run of a scenario of each kind, to see that the bench works")
     .parse(argv)
     .opts<Flags>();
 
   const quick = flags.quick ?? false;
   return {
     url: flags.connection,
-    scenarios: chosen(scenarios, flags.scenario),
-    engines: chosen(engines, flags.engine),
-    runs: flags.runs ?? (quick ? 1 : DEFAULT_RUNS),
+    scenarios: chosenScenarios(flags.scenario, quick),
+    engines: flags.engine ?? engineNames,
+    runs: flags.runs ?? (quick ? 1 : undefined),
     quick,
   };
 }
 
-function choiceOf(flag: string, description: string, all: Named[]): Option {
-  return new Option(flag, description).choices(all.map(({ name }) => name));
+function choiceOf(flag: string, description: string, names: string[]): Option {
+  return new Option(flag, description).choices(names);
 }
 
-function chosen<T extends Named>(all: T[], names: string[] | undefined): T[] {
-  return names ? all.filter(({ name }) => names.includes(name)) : all;
+function chosenScenarios(names: string[] | undefined, quick: boolean): Scenario[] {
+  if (names) return scenarios.filter(({ name }) => names.includes(name));
+  return quick ? quickScenarios : scenarios;
 }
 
 function parseRuns(text: string): number {

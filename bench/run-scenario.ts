@@ -1,21 +1,18 @@
 import { showProgress } from "../dev/progress.ts";
-import type { ScratchDatabase } from "../dev/scratch-database.ts";
-import type { Engine } from "./engines/engine.ts";
 import { formatFigure } from "./report/figure.ts";
-import type { Plan, Sample, Scenario } from "./scenarios/scenario.ts";
+import type { Context, Entrant, Measure, Sample, Scenario } from "./scenarios/scenario.ts";
 import { type Summary, summarise } from "./statistics.ts";
 
-export interface RunSettings {
-  database: ScratchDatabase;
-  engines: Engine[];
-  runs: number;
-  quick: boolean;
-  signal: AbortSignal;
+export interface RunSettings extends Context {
+  runs: number | undefined;
 }
 
-export interface EngineResult extends Summary {
+export interface EntrantResult extends Summary {
   engine: string;
+  label: string;
   description: string;
+  /** The median of each detail over the runs. */
+  details: Record<string, number>;
   samples: Sample[];
 }
 
@@ -23,60 +20,88 @@ export interface ScenarioResult {
   scenario: string;
   description: string;
   unit: string;
-  parameters: Plan["parameters"];
-  engines: EngineResult[];
+  lowerIsBetter: boolean;
+  shownDetails: Record<string, string>;
+  notes: string[];
+  seconds: number;
+  entrants: EntrantResult[];
 }
+
+interface Runner {
+  entrant: Entrant;
+  measure: Measure;
+  samples: Sample[];
+}
+
+const DEFAULT_RUNS = 3;
 
 export async function runScenario(
   scenario: Scenario,
   settings: RunSettings,
 ): Promise<ScenarioResult> {
-  const { engines, runs, quick } = settings;
-  const plan = scenario.plan({ quick });
-  console.log(`\n${scenario.name}: ${plan.description}`);
-
-  const entrants = engines.map((engine) => ({ engine, samples: new Array<Sample>() }));
-  const nameWidth = Math.max(...engines.map(({ name }) => name.length));
-  for (let run = 0; run < runs; run++) {
-    // Engines take turns, and a different one goes first each time, so drift touches all alike.
-    for (const { engine, samples } of rotate(entrants, run)) {
-      const label = `  run ${run + 1}/${runs}  ${engine.name.padEnd(nameWidth)} `;
-      const sample = await measureOnce(plan, engine, label, settings);
-      samples.push(sample);
-      console.log(`${label} ${formatFigure(sample.value)} ${scenario.unit}`);
-    }
-  }
-
+  const startedAt = performance.now();
+  const { name, unit, lowerIsBetter = false, shownDetails = {} } = scenario;
+  console.log(`\n${name}`);
+  const { description, entrants, notes = [] } = await scenario.plan(settings);
+  const chosen = entrants.filter(({ engine }) => settings.engines.includes(engine));
+  const runners = await withRunners(chosen, settings, async (ready) => {
+    await takeTurns(ready, unit, settings);
+    return ready;
+  });
   return {
-    scenario: scenario.name,
-    description: plan.description,
-    unit: scenario.unit,
-    parameters: plan.parameters,
-    engines: entrants.map(({ engine, samples }) => ({
-      engine: engine.name,
-      description: engine.description,
-      ...summarise(samples.map(({ value }) => value)),
-      samples,
-    })),
+    scenario: name,
+    description,
+    unit,
+    lowerIsBetter,
+    shownDetails,
+    notes,
+    seconds: (performance.now() - startedAt) / 1000,
+    entrants: runners.map(resultOf),
   };
 }
 
-async function measureOnce(
-  plan: Plan,
-  engine: Engine,
-  label: string,
-  { database, signal }: RunSettings,
-): Promise<Sample> {
-  signal.throwIfAborted();
-  const progress = showProgress(label, 10_000);
-  try {
-    return await database.withSchema("howdah_bench", async (schema) => {
-      const queue = await engine.install(database, schema);
-      return plan.measure({ queue, progress, signal });
-    });
-  } finally {
-    progress.close();
+/** Sets up all entrants before any runs, so that their runs can be interleaved. */
+function withRunners<T>(
+  [entrant, ...others]: Entrant[],
+  context: Context,
+  use: (runners: Runner[]) => Promise<T>,
+): Promise<T> {
+  if (!entrant) return use([]);
+  return entrant.withRuns(context.database, (measure) =>
+    withRunners(others, context, (rest) => use([{ entrant, measure, samples: [] }, ...rest])),
+  );
+}
+
+async function takeTurns(runners: Runner[], unit: string, settings: RunSettings): Promise<void> {
+  const { database, signal, runs } = settings;
+  const width = Math.max(...runners.map(({ entrant }) => entrant.label.length));
+  for (let run = 0; run < (runs ?? DEFAULT_RUNS); run++) {
+    // A different engine goes first each time, so that drift touches all alike.
+    for (const { entrant, measure, samples } of rotate(runners, run)) {
+      if (run > 0 && entrant.runsOnce && runs === undefined) continue;
+      signal.throwIfAborted();
+      const label = `  run ${run + 1}  ${entrant.label.padEnd(width)} `;
+      const progress = showProgress(label, 10_000);
+      const sample = await measure({ database, progress, signal }).finally(() => progress.close());
+      samples.push(sample);
+      console.log(`${label} ${formatFigure(sample.value)} ${unit}`);
+    }
   }
+}
+
+function resultOf({ entrant: { engine, label, description }, samples }: Runner): EntrantResult {
+  const details = Object.keys(samples[0]?.details ?? {}).map((key): [string, number] => [
+    key,
+    summarise(samples.map((sample) => sample.details[key] ?? NaN)).median,
+  ]);
+  return {
+    engine,
+    label,
+    description,
+    ...summarise(samples.map(({ value }) => value)),
+    details: Object.fromEntries(details),
+    samples,
+  };
 }
 
 function rotate<T>(items: T[], steps: number): T[] {

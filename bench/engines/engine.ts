@@ -2,26 +2,41 @@ import type { NodeProcess } from "../../dev/node-process.ts";
 import type { ScratchDatabase } from "../../dev/scratch-database.ts";
 
 /** A job queue, with one set of settings. */
-export interface Engine {
+export interface Engine<Q extends Queue = Queue> {
   name: string;
   /** Its version, and every setting that is not its default. */
   description: string;
-  /** Has the engine itself make an empty queue in `schema`, which does not exist yet. */
-  install(database: ScratchDatabase, schema: string): Promise<Queue>;
+  /** Has the engine itself make an empty queue, lends it, and removes it. */
+  withQueue<T>(database: ScratchDatabase, use: (queue: Q) => Promise<T>): Promise<T>;
 }
 
-export interface JobSpec {
+/** Jobs that differ only in their number, `n` in the payload, and are due in that order. */
+export interface Backlog {
   /** A file in workload/tasks. */
   task: string;
-  payload: object;
+  count: number;
+  payload?: object;
+  /** The first job's number, if it is not 0. */
+  first?: number;
+  queues?: QueueLayout;
 }
 
-/** All that a scenario may do with an engine. */
+/** Jobs go to `count` named queues in turn, `run` jobs at a time. */
+export interface QueueLayout {
+  count: number;
+  run: number;
+}
+
+/** What a drain needs of an engine. */
 export interface Queue {
-  add(jobs: JobSpec[]): Promise<void>;
+  add(backlog: Backlog): Promise<void>;
   /** Brings storage to the same state before every run. */
   prepare(): Promise<void>;
   startWorker(env: Record<string, string>): NodeProcess;
   /** Whether every job's result had been written when the call began. It is cheap enough to poll. */
   isEmpty(): Promise<boolean>;
+  /** How many jobs had no result written when the call began. */
+  countUnfinished(): Promise<number>;
 }
+
+export const SCHEMA_PREFIX = "howdah_bench";

@@ -1,9 +1,12 @@
-// The settings that graphile-worker's performance page gives for high throughput.
+// The settings that graphile-worker's performance page gives for high throughput. The sizes come
+// from graphile-worker.ts, so that the sweep can vary them.
+const { slots, poolSize, localQueueSize } = JSON.parse(process.env.BENCH_TUNING);
+
 export default {
   worker: {
-    concurrentJobs: 24,
-    maxPoolSize: 25,
-    localQueue: { size: 500 },
+    concurrentJobs: slots,
+    maxPoolSize: poolSize,
+    localQueue: { size: localQueueSize },
     completeJobBatchDelay: 0,
     failJobBatchDelay: 0,
   },

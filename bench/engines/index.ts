@@ -1,5 +1,16 @@
-import type { Engine } from "./engine.ts";
-import { graphileDefault, graphileTuned } from "./graphile-worker.ts";
+import { bullmq } from "./bullmq.ts";
+import { ceiling } from "./ceiling.ts";
+import { floor } from "./floor.ts";
+import { GRAPHILE_BEST, graphileDefault, graphileTuned } from "./graphile-worker.ts";
 import { howdah } from "./howdah.ts";
+import { pgBoss } from "./pg-boss.ts";
 
-export const engines: Engine[] = [howdah, graphileDefault, graphileTuned];
+export const peerNames: string[] = [
+  graphileDefault.name,
+  graphileTuned.name,
+  GRAPHILE_BEST,
+  pgBoss.name,
+  bullmq.name,
+];
+
+export const engineNames: string[] = [howdah.name, ...peerNames, floor.name, ceiling.name];

@@ -1,73 +1,68 @@
-import path from "node:path";
-
-import type pg from "pg";
-
 import { type NodeProcess, startNodeProcess } from "../../dev/node-process.ts";
-import { checkpoint } from "../checkpoint.ts";
-import type { Engine, JobSpec } from "./engine.ts";
+import { type Engine, type Queue, SCHEMA_PREFIX } from "./engine.ts";
+import { JobTable } from "./job-table.ts";
+import { importLibrary } from "./library.ts";
+import { WORKLOAD_FOLDER } from "./workload.ts";
 
-interface CommandLine {
+interface Definition {
   name: string;
   description: string;
+  /** What to import for graphile-worker's API. */
+  library: string;
   script: string;
-  args: string[];
+  /** The flags and variables that run `slots` jobs at a time. */
+  settings: (slots: number) => { args: string[]; env?: Record<string, string> };
 }
 
-/** Every worker runs here, and so finds the same `./tasks`. */
-const WORKLOAD_FOLDER = path.join(import.meta.dirname, "..", "workload");
-const ADD_BATCH_SIZE = 10_000;
+interface Migrator {
+  runMigrations(options: { connectionString: string; schema: string }): Promise<void>;
+}
+
+export interface WorkerOptions {
+  slots?: number;
+  flags?: string[];
+}
+
+/** A queue on graphile-worker's tables, which every scenario can use. */
+export interface SharedQueue extends Queue {
+  table: JobTable;
+  library: string;
+  startWorker(env: Record<string, string>, options?: WorkerOptions): NodeProcess;
+}
+
+export type SharedEngine = Engine<SharedQueue>;
+
+export const SLOTS = 24;
 
 /** An engine with graphile-worker's tables and flags. All are driven by this same code. */
-export function sharedSchemaEngine({ name, description, script, args }: CommandLine): Engine {
+export function sharedSchemaEngine(definition: Definition): SharedEngine {
+  const { name, description, library, script, settings } = definition;
   return {
     name,
     description,
-    async install({ url, pool }, schema) {
-      const start = (flags: string[], env: Record<string, string> = {}): NodeProcess =>
-        startNodeProcess({
-          name,
-          script,
-          args: ["--schema", schema, ...flags],
-          cwd: WORKLOAD_FOLDER,
-          env: { DATABASE_URL: url, NO_LOG_SUCCESS: "1", ...env },
+    withQueue: (database, use) =>
+      database.withSchema(SCHEMA_PREFIX, async (schema) => {
+        const migrator = await importLibrary<Migrator>(library);
+        await migrator.runMigrations({ connectionString: database.url, schema });
+        const table = new JobTable(database.pool, schema);
+        return use({
+          table,
+          library,
+          add: (backlog) => table.add(backlog),
+          prepare: () => table.prepare(),
+          isEmpty: () => table.isEmpty(),
+          countUnfinished: () => table.countUnfinished(),
+          startWorker(env, { slots = SLOTS, flags = [] } = {}) {
+            const own = settings(slots);
+            return startNodeProcess({
+              name,
+              script,
+              args: ["--schema", schema, ...own.args, ...flags],
+              cwd: WORKLOAD_FOLDER,
+              env: { DATABASE_URL: database.url, NO_LOG_SUCCESS: "1", ...own.env, ...env },
+            });
+          },
         });
-
-      await start(["--schema-only"]).finished();
-      return {
-        add: (jobs) => addJobs(pool, schema, jobs),
-        prepare: () => prepareTables(pool, schema),
-        startWorker: (env) => start(args, env),
-        isEmpty: () => isEmpty(pool, schema),
-      };
-    },
+      }),
   };
-}
-
-async function addJobs(pool: pg.Pool, schema: string, jobs: JobSpec[]): Promise<void> {
-  for (let first = 0; first < jobs.length; first += ADD_BATCH_SIZE) {
-    const specs = jobs
-      .slice(first, first + ADD_BATCH_SIZE)
-      .map(({ task, payload }) => ({ identifier: task, payload }));
-    await pool.query(
-      `select count(*) from ${schema}.add_jobs(array(
-         select spec from json_populate_recordset(null::${schema}.job_spec, $1) as spec
-       ))`,
-      [JSON.stringify(specs)],
-    );
-  }
-}
-
-/** Fresh statistics give each engine its best plans, and leave autovacuum nothing to catch up on. */
-async function prepareTables(pool: pg.Pool, schema: string): Promise<void> {
-  const tables = ["_private_jobs", "_private_job_queues", "_private_tasks"];
-  await pool.query(`vacuum analyze ${tables.map((table) => `${schema}.${table}`).join(", ")}`);
-  await checkpoint(pool);
-}
-
-/** The newest job is among the last to go, so this reads one index entry for most of a run. */
-async function isEmpty(pool: pg.Pool, schema: string): Promise<boolean> {
-  const newest = await pool.query(
-    `select id from ${schema}._private_jobs order by id desc limit 1`,
-  );
-  return newest.rowCount === 0;
 }

@@ -1,16 +1,19 @@
 import { formatTable } from "../../dev/table.ts";
-import { howdah } from "../engines/howdah.ts";
-import type { ScenarioResult } from "../run-scenario.ts";
-import { formatFigure } from "./figure.ts";
+import type { Report } from "./report.ts";
+import { scenarioTable, type Table, targetTable } from "./tables.ts";
 
-export function formatResult({ scenario, description, unit, engines }: ScenarioResult): string {
-  const ours = engines.find(({ engine }) => engine === howdah.name);
-  const rows = engines.map(({ engine, median, min, max, spread, samples }) => [
-    engine,
-    ...[median, min, max].map(formatFigure),
-    samples.length > 1 ? `${(spread * 100).toFixed(1)}%` : "",
-    ours && engine !== ours.engine ? `${(ours.median / median).toFixed(2)}×` : "",
-  ]);
-  const head = ["Engine", `Median ${unit}`, "Min", "Max", "Spread", "Howdah ÷ this"];
-  return `${scenario}: ${description}\n${formatTable(head, rows)}`;
+export function formatForConsole({ results, verdicts }: Report): string {
+  const sections = results.map((result) =>
+    [
+      `${result.scenario}: ${result.description}`,
+      layOut(scenarioTable(result)),
+      ...result.notes,
+    ].join("\n"),
+  );
+  if (verdicts.length > 0) sections.push(`Targets\n${layOut(targetTable(verdicts))}`);
+  return sections.join("\n\n");
+}
+
+function layOut({ head, rows, textColumns }: Table): string {
+  return formatTable(head, rows, textColumns);
 }

@@ -1,7 +1,10 @@
-import { measureDrain } from "../drain.ts";
+import { ceiling } from "../engines/ceiling.ts";
+import { graphileDefault } from "../engines/graphile-worker.ts";
+import { howdah } from "../engines/howdah.ts";
+import { measureDrain } from "../measure/drain.ts";
 import { summarise } from "../statistics.ts";
 import { compute } from "../workload/compute.js";
-import type { Scenario } from "./scenario.ts";
+import { enter, type Scenario } from "./scenario.ts";
 
 const JOB_MS = 20;
 
@@ -10,13 +13,14 @@ export const cpuBound: Scenario = {
   name: "cpu-bound",
   unit: "jobs/s",
   plan({ quick }) {
-    const count = quick ? 50 : 600;
+    const count = quick ? 20 : 200;
     const rounds = roundsLasting(JOB_MS);
-    const jobs = Array.from({ length: count }, () => ({ task: "compute", payload: { rounds } }));
+    const backlog = { task: "compute", count, payload: { rounds } };
     return {
       description: `one process drains ${count} CPU-bound jobs of about ${JOB_MS} ms`,
-      parameters: { jobs: count, rounds },
-      measure: (trial) => measureDrain(trial, jobs),
+      entrants: [howdah, graphileDefault, ceiling].map((engine) =>
+        enter(engine, (queue, trial) => measureDrain(queue, trial, { backlog })),
+      ),
     };
   },
 };

@@ -1,0 +1,125 @@
+import { peerNames } from "./engines/index.ts";
+import type { ScenarioResult } from "./run-scenario.ts";
+import { blocked } from "./scenarios/blocked.ts";
+import { nodesLabel } from "./scenarios/nodes.ts";
+import { queueShapes } from "./scenarios/queue-shapes.ts";
+
+export type Comparison = "≥" | ">" | "≤" | "<";
+
+export interface Verdict {
+  scenario: string;
+  /** What the figure is. */
+  measure: string;
+  comparison: Comparison;
+  bound: number;
+  /** NaN if something that it needs was not run. */
+  figure: number;
+  outcome: "met" | "MISSED" | "not measured";
+}
+
+type Target = [scenario: string, measure: string, figure: number, Comparison, bound: number];
+
+const HOLDS: Record<Comparison, (figure: number, bound: number) => boolean> = {
+  "≥": (figure, bound) => figure >= bound,
+  ">": (figure, bound) => figure > bound,
+  "≤": (figure, bound) => figure <= bound,
+  "<": (figure, bound) => figure < bound,
+};
+
+const [OURS, DEFAULT, TUNED] = ["howdah", "graphile-default", "graphile-tuned"];
+
+/** Judges Howdah's targets in the scenarios that were run. */
+export function judge(results: ScenarioResult[]): Verdict[] {
+  return targets(results)
+    .filter(([name]) => results.some(({ scenario }) => scenario === name))
+    .map(([scenario, measure, figure, comparison, bound]) => {
+      const outcome = HOLDS[comparison](figure, bound) ? "met" : "MISSED";
+      const verdict = { scenario, measure, comparison, bound, figure };
+      return { ...verdict, outcome: Number.isNaN(figure) ? "not measured" : outcome };
+    });
+}
+
+function targets(results: ScenarioResult[]): Target[] {
+  const of = (name: string, label = OURS, detail?: string): number => {
+    const entrants = results.find(({ scenario }) => scenario === name)?.entrants;
+    const entrant = entrants?.find((candidate) => candidate.label === label);
+    return (detail ? entrant?.details[detail] : entrant?.median) ?? NaN;
+  };
+  const against = (name: string, peer: string, comparison: Comparison, bound: number): Target => [
+    name,
+    `÷ ${peer}`,
+    of(name) / of(name, peer),
+    comparison,
+    bound,
+  ];
+  const ofPlainRate = (name: string, bound: number): Target => [
+    name,
+    "÷ own rate in empty",
+    of(name) / of("empty"),
+    "≥",
+    bound,
+  ];
+  const graphileLatency = (detail?: string): number =>
+    best(
+      Math.min,
+      [DEFAULT, TUNED].map((peer) => of("latency", peer, detail)),
+    );
+  const bestPeerRate = best(
+    Math.max,
+    peerNames.map((peer) => of("empty", peer)),
+  );
+  const bestNodesRate = best(
+    Math.max,
+    [1, 2, 4, 16].map((size) => of("nodes", nodesLabel(size))),
+  );
+
+  return [
+    against("empty", TUNED, "≥", 2.5),
+    ["empty", "÷ the best peer", of("empty") / bestPeerRate, "≥", 1.3],
+    against("empty", "floor", "≥", 0.8),
+    ofPlainRate("large-backlog", 0.9),
+    ["large-backlog", "peak resident MB", of("large-backlog", OURS, "peakResidentMB"), "<", 300],
+    ["latency", "median ÷ graphile-worker's best", of("latency") / graphileLatency(), "≤", 0.9],
+    [
+      "latency",
+      "p99 ÷ graphile-worker's best",
+      of("latency", OURS, "p99") / graphileLatency("p99"),
+      "≤",
+      1,
+    ],
+    against("cpu-bound", DEFAULT, "≥", 1.8),
+    ["beside-long-job", "median ms", of("beside-long-job"), "<", 25],
+    [
+      "io-bound",
+      "share of slots ÷ nominal duration",
+      of("io-bound", OURS, "shareOfNominal"),
+      "≥",
+      0.95,
+    ],
+    [
+      "io-bound",
+      "share of slots ÷ measured duration",
+      of("io-bound", OURS, "shareOfMeasured"),
+      "≥",
+      0.95,
+    ],
+    ...queueShapes.map(({ name }) => against(name, TUNED, "≥", 3)),
+    ...blocked.flatMap(({ name }): Target[] => [
+      ofPlainRate(name, 0.6),
+      [name, "latency ÷ own idle latency", of(name, OURS, "latencyMs") / of("latency"), "≤", 3],
+    ]),
+    against("steady", TUNED, ">", 1),
+    against("steady-old-snapshot", TUNED, ">", 1),
+    ["nodes", "16 nodes ÷ the best count", of("nodes", nodesLabel(16)) / bestNodesRate, "≥", 0.8],
+    ["spread", "busiest node ÷ even share", of("spread"), "≤", 1.2],
+    against("add-bulk", DEFAULT, "≥", 1),
+    against("add-singly", DEFAULT, "≥", 3),
+    against("start-up", DEFAULT, "≤", 1),
+  ];
+}
+
+/** The best of the figures that were measured. */
+function best(pick: (...figures: number[]) => number, figures: number[]): number {
+  const measured = figures.filter((figure) => !Number.isNaN(figure));
+  return measured.length > 0 ? pick(...measured) : NaN;
+}
