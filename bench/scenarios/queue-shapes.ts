@@ -1,5 +1,5 @@
 import type { QueueLayout } from "../engines/engine.ts";
-import { graphileTuned } from "../engines/graphile-worker.ts";
+import { graphileDefault, graphileTuned } from "../engines/graphile-worker.ts";
 import { howdah } from "../engines/howdah.ts";
 import { type Drain, measureDrain } from "../measure/drain.ts";
 import { assertQueuesInOrder } from "../measure/queue-order.ts";
@@ -35,8 +35,11 @@ function shape(name: string, words: string, layOut: (jobs: number) => QueueLayou
       };
       return {
         description: `drain ${formatCount(count)} empty jobs in ${words}`,
-        entrants: [howdah, graphileTuned].map((engine) =>
-          enter(engine, (queue, trial) => measureDrain(queue, trial, drain)),
+        // Batching can slow graphile-worker on named queues, so its default is shown as well.
+        entrants: [howdah, graphileDefault, graphileTuned].map((engine) =>
+          enter(engine, (queue, trial) => measureDrain(queue, trial, drain), {
+            runsOnce: engine === graphileDefault,
+          }),
         ),
       };
     },
