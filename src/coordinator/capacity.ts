@@ -62,12 +62,12 @@ export function planLease(load: Load, held: Held, lastLease: Demand): Room | und
   if (!isStarving && !isHalfEmpty) return undefined;
 
   // The database fits the lease to the room exactly, but must first lock as many rows as it is asked
-  // for. So ask for about what will fit, going by the last lease, and at most double it.
+  // for. So ask for about what will fit, going by the last lease, and at most four times that.
   const freeSlots = Math.max(0, slots - slotsInUse - waiting.jobs);
   const fits =
     lastLease.jobs === 0
       ? Infinity
       : lastLease.jobs * Math.min(slotRoom / lastLease.slotCost, threadRoom / lastLease.threadCost);
-  const maxJobs = Math.ceil(Math.min(jobRoom, fits, Math.max(1, freeSlots, 2 * lastLease.jobs)));
+  const maxJobs = Math.ceil(Math.min(jobRoom, fits, Math.max(1, freeSlots, 4 * lastLease.jobs)));
   return { maxJobs, freeSlots, slotRoom, threadRoom, byteRoom };
 }

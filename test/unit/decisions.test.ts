@@ -21,7 +21,7 @@ const noneHeld = { size: 0, bytes: 0 };
 describe("the size of a lease", () => {
   test.each([
     ["unmeasured jobs: the free slots", nothing, 24],
-    ["empty jobs: double the last", demandOf(300, 0.001, 0.001), 600],
+    ["empty jobs: four times the last", demandOf(300, 0.001, 0.001), 1200],
     ["empty jobs: at most the cap", demandOf(2000, 0.001, 0.001), MAX_LEASE_JOBS],
     ["20 ms I/O jobs: 50 ms for each slot", demandOf(60, 20, 0.1), 60],
     ["20 ms CPU jobs: 50 ms for each thread", demandOf(5, 20, 20), 5],
