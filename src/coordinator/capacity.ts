@@ -4,7 +4,7 @@ import type { Room } from "../db/lease.ts";
 
 /** A node holds no more waiting work than it can start within this time. */
 export const HORIZON_MS = 50;
-export const MAX_LEASE_JOBS = 2_000;
+export const MAX_LEASE_JOBS = 5_000;
 /** Over all held jobs. One larger payload is still taken, alone. */
 export const MAX_HELD_BYTES = 64 * 1024 * 1024;
 const MAX_LEASE_BYTES = 16 * 1024 * 1024;
@@ -51,7 +51,7 @@ export function planLease(load: Load, held: Held, lastLease: Demand): Room | und
   const openSlots = slots - load.longSlots;
   const slotRoom = openSlots - waiting.slotCost;
   const threadRoom = openThreads - waiting.threadCost;
-  const jobRoom = Math.min(MAX_LEASE_JOBS, slots + 4 * MAX_LEASE_JOBS - held.size);
+  const jobRoom = Math.min(MAX_LEASE_JOBS, slots + 3 * MAX_LEASE_JOBS - held.size);
   const byteRoom = Math.min(MAX_LEASE_BYTES, MAX_HELD_BYTES - held.bytes);
   if (Math.min(slotRoom, threadRoom) < MIN_COST || Math.min(jobRoom, byteRoom) <= 0)
     return undefined;

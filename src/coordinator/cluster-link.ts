@@ -16,7 +16,6 @@ import { Reaper } from "./reaper.ts";
 import { StandIn } from "./stand-in.ts";
 import { Sweeper } from "./sweeper.ts";
 
-/** Recovering a dead node's jobs reads the whole table. */
 const CHORE_DEADLINE_MS = 30_000;
 const MIN_PING_DEADLINE_MS = 500;
 const MIN_WORK_DEADLINE_MS = 3_000;

@@ -4,7 +4,7 @@ import type { Operation, Queryable } from "./database.ts";
 import { RECORD_SEPARATOR } from "./job-record.ts";
 import { MAX_PAYLOAD_BYTES } from "./job.ts";
 
-/** How much a node can take. See migrations/0004_lease.sql for the units. */
+/** How much a node can take. See migrations/0006_lease.sql for the units. */
 export interface Room {
   readonly maxJobs: number;
   readonly freeSlots: number;

@@ -45,7 +45,7 @@ export async function refreshLocks(
   return Number(onlyRow(await db.query<{ now: string }>(REFRESH, values)).now);
 }
 
-// Scans both tables, as no index covers locks. It runs every few minutes.
+// Uses howdah_jobs_locked, and scans the queues. It runs every few minutes.
 const SWEEP: Operation = {
   name: "sweep abandoned locks",
   isAdHoc: true,
@@ -55,7 +55,7 @@ const SWEEP: Operation = {
       set locked_at = null, locked_by = null, run_at = greatest(run_at, coalesce($1, now()))
       where id = any (array(
         select id from @schema._private_jobs as job
-        where locked_at < coalesce($1, now()) - interval '4 hours'
+        where num_nonnulls(locked_at) = 1 and locked_at < coalesce($1, now()) - interval '4 hours'
           and not exists (select from @schema.howdah_nodes where id = job.locked_by)
         for update skip locked
       ))

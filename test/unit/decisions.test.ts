@@ -54,7 +54,7 @@ describe("the size of a lease", () => {
         const room = planLease({ ...load, waiting: demandOf(...waiting) }, held, demandOf(...last));
         if (room === undefined) return;
         expect(Number.isInteger(room.maxJobs) && room.maxJobs >= 1).toBe(true);
-        expect(size + room.maxJobs).toBeLessThanOrEqual(slots + 4 * MAX_LEASE_JOBS);
+        expect(size + room.maxJobs).toBeLessThanOrEqual(slots + 3 * MAX_LEASE_JOBS);
         expect(Math.min(room.slotRoom, room.threadRoom)).toBeGreaterThan(0);
         expect(room.freeSlots).toBeLessThanOrEqual(slots - slotsInUse);
       }),

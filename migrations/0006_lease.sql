@@ -467,8 +467,12 @@ begin
     set attempts = attempts + 1,
         locked_at = stamp,
         locked_by = node_id,
-        -- For howdah_return_strays.
-        updated_at = case when attempts + 1 >= max_attempts then stamp else updated_at end
+        -- On a last attempt, updated_at equals created_at or locked_at until someone replaces or
+        -- removes the job. howdah_return_strays has no other way to tell.
+        updated_at = case
+          when attempts + 1 >= max_attempts and updated_at <> created_at then stamp
+          else updated_at
+        end
     where ctid = any (fitting)
     returning priority, run_at, id, job_queue_id, concat_ws(chr(31),
       id, task_id, coalesce(job_queue_id, 0), attempts, max_attempts, priority,

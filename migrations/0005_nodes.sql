@@ -70,11 +70,10 @@ $body$;
 
 -- Gives up for dead each node that has been silent for longer than its lease timeout, and frees its
 -- jobs and queues. Their attempts stay spent, as nobody knows which had started.
---
--- No index covers locked_by, since every lease would pay for it: a death costs two table scans.
+-- It finds them among the few rows of howdah_jobs_locked.
 create function @schema.howdah_reap(node_now timestamptz)
 returns table (node_id text, recovered_jobs integer)
-language plpgsql as $body$
+language plpgsql set enable_seqscan = off set jit = off as $body$
 declare
   silent record;
   busy_queue_ids integer[];
@@ -100,14 +99,16 @@ begin
           else run_at
         end
     where id = any (array(
-      select id from @schema._private_jobs where locked_by = silent.id for update skip locked
+      select id from @schema._private_jobs
+      where num_nonnulls(locked_at) = 1 and locked_by = silent.id
+      for update skip locked
     ));
     get diagnostics recovered_jobs = row_count;
 
     -- Rows that an application's open transaction has locked are left for the next round.
     select count(*), coalesce(array_agg(job_queue_id) filter (where job_queue_id is not null), '{}')
     into busy_jobs, busy_queue_ids
-    from @schema._private_jobs where locked_by = silent.id;
+    from @schema._private_jobs where num_nonnulls(locked_at) = 1 and locked_by = silent.id;
 
     if @schema.howdah_free_queues(silent.id, busy_queue_ids) and busy_jobs = 0 then
       delete from @schema.howdah_nodes where id = silent.id;
@@ -128,7 +129,7 @@ create function @schema.howdah_return_strays(
   node_id text, new_epoch integer,
   known_job_ids bigint[], known_queue_ids integer[], known_until bigint
 ) returns boolean
-language plpgsql set lock_timeout = '500ms' as $body$
+language plpgsql set lock_timeout = '500ms' set enable_seqscan = off set jit = off as $body$
 declare
   horizon constant timestamptz := to_timestamp(known_until / 1e6::double precision);
   returned bigint;
@@ -146,13 +147,14 @@ begin
   set locked_at = null,
       locked_by = null,
       -- A job replaced or removed since the lease stays without attempts. It looks like one on its
-      -- last attempt, except that howdah_lease marks those with updated_at = locked_at.
+      -- last attempt, except for its updated_at: see howdah_lease.
       attempts = case
-        when attempts < max_attempts or key is not null or updated_at = locked_at
+        when attempts < max_attempts or key is not null or updated_at in (created_at, locked_at)
         then greatest(attempts - 1, 0)
         else attempts
       end
-  where locked_by = node_id and (locked_at > horizon or id not in (select unnest(known_job_ids)));
+  where num_nonnulls(locked_at) = 1 and locked_by = node_id
+    and (locked_at > horizon or id not in (select unnest(known_job_ids)));
   get diagnostics returned = row_count;
 
   if returned > 0 then
