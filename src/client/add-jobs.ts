@@ -11,21 +11,22 @@ export interface Producer {
   readonly db: Queryable;
   readonly batcher: AddBatcher;
   readonly useNodeTime: boolean;
+  readonly onAdded: ((task: string, count: number) => void) | undefined;
 }
 
 // Each miss is a lost race with a lease, so this many in a row mean that something else is wrong.
 const MAX_MISSES = 10;
 
 export async function addJob(
-  { db, batcher, useNodeTime }: Producer,
+  { db, batcher, useNodeTime, onAdded }: Producer,
   identifier: string,
   payload: unknown,
   spec: TaskSpec = {},
 ): Promise<Job> {
   const job = newJob(identifier, payload, spec, useNodeTime);
-  if (job.jobKey !== null) return insertUntilAdded(db, job, spec.jobKeyMode ?? "replace");
-  const row = await batcher.add(job);
+  const row = await (job.jobKey === null ? batcher.add(job) : insertUntilAdded(db, job, spec.jobKeyMode ?? "replace"));
   if (row === undefined) throw droppedError(job);
+  onAdded?.(identifier, 1);
   return asJob(row, job);
 }
 

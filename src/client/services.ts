@@ -35,9 +35,10 @@ export function makeServices(
   source: ClientSource,
   settings: ClientSettings,
   logger: Logger,
+  onAdded?: (task: string, count: number) => void,
 ): HandlerServices {
   const db = clientDatabase(source, settings, logger);
-  const producer = { db, batcher: new AddBatcher(db), useNodeTime: settings.useNodeTime };
+  const producer = { db, batcher: new AddBatcher(db), useNodeTime: settings.useNodeTime, onAdded };
   const clients = patient(source);
   const withPgClient: WithPgClient = (callback) => borrow(clients, (client) => callback(client));
   return {

@@ -120,6 +120,12 @@ export const OPTIONS = {
     help: "a direct connection for LISTEN, behind a pooler",
     shownDefault: "the main one",
   }),
+  http: optional({
+    flag: "--http <host:port>",
+    parse: values.address,
+    help: "serve /healthz, /readyz and /metrics",
+    shownDefault: "off",
+  }),
   noPreparedStatements: option(false, {
     flag: "--no-prepared-statements",
     parse: values.boolean,

@@ -108,3 +108,17 @@ export const connectionUrl: Parser<string> = (value) => {
       "with any special characters of the password percent-encoded",
   );
 };
+
+export interface Address {
+  /** Without one, every interface. */
+  readonly host: string | undefined;
+  readonly port: number;
+}
+
+/** `HOST:PORT`, `[IPv6]:PORT`, `:PORT` for every interface, or `PORT` for loopback. */
+export const address: Parser<Address> = (value) => {
+  const match = /^(?:(?:\[([\da-f:.]+)\]|([\w.-]*)):)?(\d{1,5})$/i.exec(String(value).trim());
+  const [, ipv6, name = "127.0.0.1", port] = match ?? [];
+  if (Number(port) <= 65_535) return { host: ipv6 ?? (name || undefined), port: Number(port) };
+  throw new Error(`must be HOST:PORT, such as 0.0.0.0:9464, not ${shown(value)}`);
+};

@@ -11,6 +11,8 @@ import type { Signal } from "./signals.ts";
 interface EventArguments {
   /** Only while `watchesJobs` says so, as it costs a message for each job. */
   jobStarted: [job: HeldJob];
+  /** For every job that starts, but up to a tick late. */
+  jobBegan: [job: HeldJob];
   /** A job that had started has ended. */
   jobEnded: [job: HeldJob, ending: Ending, wallMs: number];
   /** Its outcome is in the database. */
@@ -26,6 +28,9 @@ interface EventArguments {
   sweepStarted: [];
   sweepEnded: [nextInMs: number, error?: unknown];
   jobsRecovered: [count: number];
+  jobsAdded: [task: string, count: number];
+  cronTicked: [task: string];
+  databaseOperation: [name: string, ms: number, hasFailed: boolean];
   threadLost: [cause: string];
   tasksLoaded: [names: readonly string[]];
   signalled: [signal: Signal, isRepeat: boolean];

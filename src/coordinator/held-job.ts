@@ -1,4 +1,4 @@
-import { readHead, readJob, readPayloadText } from "../db/job-record.ts";
+import { readHead, readJob, readPayloadText, readRunAtMs } from "../db/job-record.ts";
 import type { JobHead } from "../db/job-record.ts";
 import type { Job } from "../db/job.ts";
 import type { KnownTask } from "./task-catalog.ts";
@@ -42,6 +42,8 @@ export class HeldJob {
   run: QueueRun | undefined = undefined;
   /** How often it was taken back from a thread that did not get to it. */
   bounces = 0;
+  /** When it was last seen to start, on the monotonic clock. */
+  startedAt: number | undefined = undefined;
   #job: Job | undefined;
 
   constructor(record: string, batch: Batch, taskById: (id: number) => KnownTask) {
@@ -54,6 +56,13 @@ export class HeldJob {
   /** It was leased into a slot of its own: see howdah_needs_slot. */
   get needsSlot(): boolean {
     return this.head.attempts >= this.head.maxAttempts || this.head.isKeyedBatch;
+  }
+
+  /** From its `run_at` to its start. */
+  get waitMs(): number {
+    const { lockedAt, receivedAt } = this.batch;
+    const waitMs = lockedAt / 1000 - readRunAtMs(this.record) + (this.startedAt ?? 0) - receivedAt;
+    return waitMs > 0 && waitMs < Infinity ? waitMs : 0;
   }
 
   /** The job as users see it. */

@@ -31,9 +31,11 @@ export class Node {
   readonly pipeline: Pipeline;
   readonly #options: NodeOptions;
   readonly #extras: Service[] = [];
+  readonly #surroundings: Service[] = [];
   readonly #stopRequested = deferred();
   readonly #hurried = deferred();
   readonly #finished = deferred();
+  #hasStarted = false;
   #isStopping = false;
   #isHurried = false;
   #fault: { error: unknown } | undefined;
@@ -69,10 +71,15 @@ export class Node {
     return this.#finished.promise;
   }
 
+  get hasStarted(): boolean {
+    return this.#hasStarted;
+  }
+
   /** Why the node cannot take jobs now, if it cannot. */
   get problem(): string | undefined {
     const { leaser, settler } = this.pipeline;
     if (this.#isStopping) return "The node is shutting down";
+    if (!this.#hasStarted) return "The node is starting";
     return (
       this.link.problem ?? settler.outage.cause ?? settler.rejection.cause ?? leaser.trouble.cause
     );
@@ -81,6 +88,11 @@ export class Node {
   /** Adds a service that starts once the schema is ready, and stops when the node begins to. */
   attach(service: Service): void {
     this.#extras.push(service);
+  }
+
+  /** Adds a service that starts before everything else, and stops after it. */
+  surround(service: Service): void {
+    this.#surroundings.push(service);
   }
 
   /** Resolves with true once the node is taking jobs. If not, `finished` will say why. */
@@ -107,13 +119,16 @@ export class Node {
 
   /** Loads the tasks afresh. Running jobs finish on the old code, which stays if the new fails. */
   async reloadTasks(): Promise<void> {
-    await this.pipeline.catalog.register(await this.pipeline.workforce.load());
+    const names = await this.pipeline.workforce.load();
+    await this.pipeline.catalog.register(names);
+    this.context.events.emit("tasksLoaded", names);
     this.pipeline.wake();
   }
 
   async #start(): Promise<void> {
     const { link, pipeline } = this;
     const { logger, settings, once } = this.#options;
+    await startAll(this.#surroundings);
     const [taskNames] = await Promise.all([pipeline.workforce.load(), link.prepareSchema()]);
     this.context.events.emit("tasksLoaded", taskNames);
     const steps = [
@@ -123,6 +138,7 @@ export class Node {
     for (const step of steps) if (!this.#isStopping) await step();
     if (this.#isStopping) return;
 
+    this.#hasStarted = true;
     pipeline.leaser.start();
     const { concurrency: slots, threads } = settings;
     const place = threads === 0 ? "inline" : `on ${threads} thread${threads === 1 ? "" : "s"}`;
@@ -166,9 +182,10 @@ export class Node {
     const dismissed = pipeline.workforce.stop();
     await shutdown.until("leftBy", Promise.all([link.leave(!isClean), extrasStopped]));
     await shutdown.until("closedBy", dismissed);
+    await shutdown.until("closedBy", stopAll(this.#surroundings));
     await link.close();
     // Whatever a start that was under way went on to open.
-    void hasStarted.then(() => Promise.all([stopAll(this.#extras), link.leave(!isClean)]));
+    void hasStarted.then(() => Promise.all([stopAll([...this.#surroundings, ...this.#extras]), link.leave(!isClean)]));
 
     if (this.#fault) this.#finished.reject(this.#fault.error);
     else this.#finished.resolve();

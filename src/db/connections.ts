@@ -9,6 +9,7 @@ import type { Logger } from "../support/logger.ts";
 import { borrow, patient, sameClient } from "./clients.ts";
 import type { ClientSource } from "./clients.ts";
 import { Database } from "./database.ts";
+import type { OperationObserver } from "./database.ts";
 import { ping } from "./listen.ts";
 import { migrate } from "./migrator.ts";
 import { endpointOf, openPool } from "./pools.ts";
@@ -23,6 +24,8 @@ const CLOSE_MS = 250;
 /** All the pools that one node or client opens, so that they can be closed together. */
 export class Connections {
   readonly endpoint: Endpoint;
+  /** Hears of each statement on these connections. */
+  observe: OperationObserver | undefined;
   readonly #settings: Settings;
   readonly #logger: Logger;
   readonly #schema: Schema;
@@ -62,7 +65,7 @@ export class Connections {
   over(source: ClientSource, deadlineMs: number): Database {
     const { noPreparedStatements } = this.#settings;
     const logger = this.#logger;
-    return new Database(source, { schema: this.#schema, logger, deadlineMs, noPreparedStatements });
+    return new Database(source, { schema: this.#schema, logger, deadlineMs, noPreparedStatements, observe: (...facts) => this.observe?.(...facts) });
   }
 
   /** Pings each connection before lending it, so that a long deadline is not spent on a dead one. */

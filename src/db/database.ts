@@ -1,6 +1,6 @@
 import type pg from "pg";
 
-import { settlesWithin } from "../support/clock.ts";
+import { monotonicNow, settlesWithin } from "../support/clock.ts";
 import type { Logger } from "../support/logger.ts";
 import { hasCode, SQLSTATE } from "./errors.ts";
 import { borrow } from "./clients.ts";
@@ -19,6 +19,8 @@ export interface Queryable {
   query<Row>(operation: Operation, values?: unknown[]): Promise<Row[]>;
 }
 
+export type OperationObserver = (name: string, ms: number, hasFailed: boolean) => void;
+
 export interface DatabaseOptions {
   readonly schema: Schema;
   readonly logger: Logger;
@@ -26,6 +28,7 @@ export interface DatabaseOptions {
   readonly noPreparedStatements: boolean;
   /** For a connection that is inside a transaction of its owner's. */
   readonly usesSavepoints?: boolean;
+  readonly observe?: OperationObserver;
 }
 
 export function adHoc(name: string, sql: string): Operation {
@@ -63,11 +66,15 @@ export class Database implements Queryable {
 
   async query<Row>(operation: Operation, values?: unknown[]): Promise<Row[]> {
     const isPrepared = this.#prepares && operation.isAdHoc !== true;
+    const began = monotonicNow();
     try {
-      return await borrow(this.#source, (client, discard) =>
+      const rows = await borrow(this.#source, (client, discard) =>
         this.#send<Row>(client, discard, this.#statement(operation, values, isPrepared)),
       );
+      this.#options.observe?.(operation.name, monotonicNow() - began, false);
+      return rows;
     } catch (error) {
+      this.#options.observe?.(operation.name, monotonicNow() - began, true);
       const { unknownPreparedStatement, duplicatePreparedStatement } = SQLSTATE;
       if (!isPrepared || !hasCode(error, unknownPreparedStatement, duplicatePreparedStatement)) {
         throw error;

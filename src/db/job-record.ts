@@ -50,11 +50,21 @@ export function readHead(record: string): JobHead {
   };
 }
 
+function startOfField(record: string, field: number): number {
+  let start = 0;
+  for (let passed = 0; passed < field; passed++) start = record.indexOf(FIELD_SEPARATOR, start) + 1;
+  return start;
+}
+
+/** In milliseconds since 1970. */
+export function readRunAtMs(record: string): number {
+  const start = startOfField(record, 8);
+  return Number(record.slice(start, record.indexOf(FIELD_SEPARATOR, start))) * 1000;
+}
+
 /** The payload as JSON; empty if it is over the size limit. */
 export function readPayloadText(record: string): string {
-  let start = 0;
-  for (let field = 0; field < 12; field++) start = record.indexOf(FIELD_SEPARATOR, start) + 1;
-  return record.slice(start);
+  return record.slice(startOfField(record, 12));
 }
 
 /** What a record leaves out because its reader knows it. */

@@ -60,7 +60,12 @@ export function attachCron(
       db: node.link.chores,
       logger,
       useNodeTime: settings.useNodeTime,
-      emit: ({ type, ...fields }) => emitter.emit(`cron:${type}`, { cron, ...fields } as never),
+      emit(event) {
+        const { type, ...fields } = event;
+        const added = event.type === "scheduled" ? event.jobsAndIdentifiers : [];
+        for (const { job } of added) node.context.events.emit("cronTicked", job.task);
+        emitter.emit(`cron:${type}`, { cron, ...fields } as never);
+      },
     },
     items,
   );

@@ -12,6 +12,7 @@ import { sameClient } from "../db/clients.ts";
 import { Connections } from "../db/connections.ts";
 import { portableConfig } from "../db/pools.ts";
 import { HowdahError, messageOf } from "../support/errors.ts";
+import { lazyService } from "../support/service.ts";
 import { taskPathOf } from "../tasks/discover.ts";
 import type { Handler, Handlers, HandlerServices, TaskList } from "../tasks/types.ts";
 import { Emitter } from "./emitter.ts";
@@ -52,11 +53,7 @@ export function makeNode(setup: Setup, { once, client, isRunner }: NodeRequest):
     (connections ??= new Connections(settings, logger, options.pgPool));
   let made: HandlerServices | undefined;
   const services = (): HandlerServices =>
-    (made ??= makeServices(
-      client ? sameClient(client) : connect().applicationPool,
-      settings,
-      logger,
-    ));
+    (made ??= makeServices(client ? sameClient(client) : connect().applicationPool, settings, logger, (task, count) => events.emit("jobsAdded", task, count)));
   const node = new Node({
     settings,
     logger,
@@ -69,6 +66,18 @@ export function makeNode(setup: Setup, { once, client, isRunner }: NodeRequest):
     makeLink: (context, pipeline) =>
       client ? new ClientLink(context, client) : new ClusterLink(context, connect(), pipeline),
   });
+  const { events } = node.context;
+  const { http } = settings;
+  if (http) {
+    if (client) throw new HowdahError("The option http needs a pool, not one client.");
+    connect().observe = (...facts) => events.emit("databaseOperation", ...facts);
+    node.surround(
+      lazyService(async () => {
+        const { HttpServer } = await import("../http/server.ts");
+        return new HttpServer(node, connect(), http);
+      }),
+    );
+  }
   if (settings.watch && !taskList) {
     node.attach(new Watcher("the tasks", taskPathOf(settings), () => node.reloadTasks(), logger));
   }

@@ -49,6 +49,8 @@ export interface WorkerPoolOptions extends WorkerSharedOptions {
   /** How many jobs run at once, over all threads. */
   concurrency?: number;
   noHandleSignals?: boolean;
+  /** `HOST:PORT` on which to serve /healthz, /readyz and /metrics. */
+  http?: string;
 }
 
 export interface RunOnceOptions extends SharedOptions {

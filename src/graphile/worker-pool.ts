@@ -85,6 +85,7 @@ export function poolFor(node: Node, request: PoolRequest): WorkerPool {
 
   emitter.emit("pool:create", { workerPool: pool });
   events.on("tasksLoaded", (names) => {
+    if (node.hasStarted) return;
     const tasks = taskList ?? Object.fromEntries(names.map((name) => [name, undefined]));
     for (const worker of workers.all) emitter.emit("worker:create", { worker, tasks });
   });

@@ -76,3 +76,12 @@ export class Loop implements Service {
     this.#isAwaited = false;
   }
 }
+
+/** A service whose code is loaded only when it starts. */
+export function lazyService(load: () => Promise<Service>): Service {
+  let loading: Promise<Service> | undefined;
+  return {
+    start: async () => (await (loading ??= load())).start(),
+    stop: async () => (await loading?.catch(() => undefined))?.stop(),
+  };
+}

@@ -37,6 +37,7 @@ export class Board {
 
   /** False if the coordinator has taken the job back. */
   claim(cell: number, index: number, now: number): boolean {
+    if (Atomics.load(this.#steps, cell) & REVOKED) return false;
     this.#startTimes[cell] = now;
     return Atomics.compareExchange(this.#steps, cell, index * 2, index * 2 + 1) === index * 2;
   }

@@ -30,7 +30,9 @@ export async function setUp(setup: ThreadSetup): Promise<SetupResult> {
   try {
     const handlers = await loadTasks(setup.taskFiles);
     const board = new Board(setup.boardCells, setup.boardBuffer);
-    const services = makeServices(pool, setup.settings, logger);
+    const services = makeServices(pool, setup.settings, logger, (task, count) => {
+ if (setup.reportsAdds) send({ type: "added", task, count });
+});
     runner = new ChunkRunner(board, handlers, services, (report) =>
       send(report.type === "ended" ? { ...report, ending: portableEnding(report.ending) } : report),
     );

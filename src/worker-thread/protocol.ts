@@ -54,7 +54,13 @@ export interface PermitOrder {
   readonly type: "permit-granted" | "permit-recalled";
 }
 
-export type Report = JobReport | LogReport | PermitReport;
+export interface AddReport {
+  readonly type: "added";
+  readonly task: string;
+  readonly count: number;
+}
+
+export type Report = JobReport | LogReport | AddReport | PermitReport;
 export type Order = AbortOrder | PermitOrder;
 
 export interface ThreadSetup {
@@ -63,6 +69,7 @@ export interface ThreadSetup {
   readonly boardBuffer: SharedArrayBuffer;
   readonly taskFiles: readonly TaskFile[];
   readonly settings: ClientSettings;
+  readonly reportsAdds: boolean;
   readonly poolConfig: PoolConfig;
   /** How many idle connections the thread may keep. */
   readonly idleAllowance: number;

@@ -21,6 +21,8 @@ export class Assignment {
   /** After this, jobs that have not started are taken back. */
   readonly reclaimAt: number;
   readonly #startBy: number;
+  /** How many of the jobs are known to have started. */
+  begun = 0;
   /** How many of the jobs have had their ending passed on. */
   collected = 0;
   /** The time for which it is expected to keep its thread busy; 0 once that guess has lapsed. */

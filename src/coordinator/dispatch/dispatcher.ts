@@ -50,6 +50,7 @@ export class Dispatcher {
       jobTimeoutMs: settings.jobTimeout,
       isWatched: () => events.watchesJobs(),
       started: (job) => events.emit("jobStarted", job),
+      began: (job) => events.emit("jobBegan", job),
       ended: (job, ending, wallMs) => {
         events.emit("jobEnded", job, ending, wallMs);
         const followers = this.#backlog.ended(job, ending.outcome.kind === "returned");
@@ -75,6 +76,15 @@ export class Dispatcher {
 
   get hasReadyJobs(): boolean {
     return this.#backlog.next !== undefined;
+  }
+
+  get executorsInUse(): number {
+    return [...this.#stations].filter((station) => station.chunks > 0).length;
+  }
+
+  /** Brings `startedAt` and the `jobBegan` events up to date. */
+  noteStarts(): void {
+    for (const station of this.#stations) station.noteStarts();
   }
 
   load(): Load {

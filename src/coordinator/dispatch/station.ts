@@ -16,6 +16,7 @@ export interface StationHooks {
   readonly jobTimeoutMs: number | undefined;
   isWatched(): boolean;
   started(job: HeldJob): void;
+  began(job: HeldJob): void;
   ended(job: HeldJob, ending: Ending, wallMs: number): void;
   /** Jobs that are still to run. */
   restore(jobs: HeldJob[]): void;
@@ -107,6 +108,7 @@ export class Station implements ExecutorListener {
     const { board } = this.#executor;
     const { jobTimeoutMs } = this.#hooks;
     let hasOverdue = false;
+    this.noteStarts();
     for (const assignment of this.#assignments.values()) {
       if (now >= assignment.reclaimAt && !this.#reclaim(assignment)) continue;
       this.#age(assignment, now);
@@ -126,6 +128,13 @@ export class Station implements ExecutorListener {
       now - board.startTime(onCpu) > CHUNK_OVERRUN_MS;
     if (hasOverdue) this.#enforceAborts(now);
     this.closeIfDone();
+  }
+
+  /** Reads from the board which jobs have started. */
+  noteStarts(): void {
+    for (const assignment of this.#assignments.values()) {
+      this.#noteStarts(assignment, this.#executor.board.read(assignment.cell).started);
+    }
   }
 
   /** Takes back every job that has not started. */
@@ -189,6 +198,7 @@ export class Station implements ExecutorListener {
   /** Collects what has finished and takes back what has not started. True if a job is running. */
   #reclaim(assignment: Assignment): boolean {
     const { started, finished } = this.#executor.board.revoke(assignment.cell);
+    this.#noteStarts(assignment, started);
     if (finished > assignment.collected) {
       // After reading the board, so that every failure among the finished jobs has been heard of.
       this.#executor.flush();
@@ -206,11 +216,21 @@ export class Station implements ExecutorListener {
     return false;
   }
 
+  /** The board has only a chunk's latest start, which is within milliseconds of the others. */
+  #noteStarts(assignment: Assignment, started: number): void {
+    while (assignment.begun < started) {
+      const job = assignment.jobs[assignment.begun++] as HeldJob;
+      job.startedAt = this.#executor.board.startTime(assignment.cell);
+      this.#hooks.began(job);
+    }
+  }
+
   /** Passes on one ending for the jobs up to `end`, and measures them. */
   #collect(assignment: Assignment, end: number, ending: Ending = DONE): void {
     const { board } = this.#executor;
     const { cell, jobs } = assignment;
     let [count, wallMs, busyMs] = [0, 0, 0];
+    this.#noteStarts(assignment, end);
     while (assignment.collected < end) {
       const index = assignment.collected++;
       const job = jobs[index] as HeldJob;

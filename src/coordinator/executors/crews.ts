@@ -46,11 +46,13 @@ export function crewsFor(context: NodeContext, source: CrewSource): () => Promis
         slots,
         broker,
         logger,
+        events: context.events,
         // While watching, the next save may mend it.
         onUnableToLoad: settings.watch ? ignore : context.giveUp,
         setup: {
           taskFiles,
           poolConfig,
+          reportsAdds: settings.http !== undefined,
           idleAllowance: purpose === "regular" ? idleAllowance(maxPoolSize, threads) : 0,
           settings: { schema, useNodeTime, noPreparedStatements: settings.noPreparedStatements },
         },

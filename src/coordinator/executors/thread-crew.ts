@@ -6,15 +6,14 @@ import { backoffDelay } from "../../support/backoff.ts";
 import { deferred, ignore } from "../../support/deferred.ts";
 import { messageOf } from "../../support/errors.ts";
 import { packageFile } from "../../support/package.ts";
-import type { ThreadSetup } from "../../worker-thread/protocol.ts";
 import type { Crew, Executor } from "./executor.ts";
 import { Thread } from "./thread.ts";
-import type { Call, ThreadOptions } from "./thread.ts";
+import type { Call, SharedSetup, ThreadOptions } from "./thread.ts";
 
 export interface ThreadCrewOptions extends ThreadOptions {
   readonly size: number;
   readonly heapMegabytes: number | undefined;
-  readonly setup: Pick<ThreadSetup, "taskFiles" | "settings" | "poolConfig" | "idleAllowance">;
+  readonly setup: SharedSetup;
   /** Called if replacement threads keep failing to load the tasks. */
   readonly onUnableToLoad: (error: unknown) => void;
 }

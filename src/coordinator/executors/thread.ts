@@ -16,16 +16,21 @@ import type {
   SetupResult,
   ThreadSetup,
 } from "../../worker-thread/protocol.ts";
+import type { NodeEvents } from "../events.ts";
 import type { Executor, ExecutorListener } from "./executor.ts";
 import type { PermitBroker } from "./permit-broker.ts";
 
 /** Calls an export of worker-thread/entry.ts in one particular thread. */
 export type Call = (name: string, argument: object, transferList?: object[]) => Promise<unknown>;
 
+/** The part of a thread's setup that is the same for all. */
+export type SharedSetup = Omit<ThreadSetup, "port" | "boardCells" | "boardBuffer">;
+
 export interface ThreadOptions {
   readonly slots: number;
   readonly broker: PermitBroker;
   readonly logger: Logger;
+  readonly events: NodeEvents;
 }
 
 const POLITE_CLOSE_MS = 200;
@@ -65,7 +70,7 @@ export class Thread implements Executor {
   }
 
   /** Loads the tasks, and returns their names. */
-  async setUp(shared: Omit<ThreadSetup, "port" | "boardCells" | "boardBuffer">): Promise<string[]> {
+  async setUp(shared: SharedSetup): Promise<string[]> {
     const port = this.#channel.port2;
     const { cells: boardCells, buffer: boardBuffer } = this.board;
     const setup: ThreadSetup = { ...shared, port, boardCells, boardBuffer };
@@ -125,6 +130,8 @@ export class Thread implements Executor {
         const meta = fromPortable(report.meta) as LogMeta | undefined;
         return logger[METHOD_OF_LEVEL[report.level]](report.message, meta);
       }
+      case "added":
+        return this.#options.events.emit("jobsAdded", report.task, report.count);
       case "permit-wanted":
         return this.#options.broker.wanted(this);
       case "permit-returned":
