@@ -8,6 +8,8 @@ create table @schema.howdah_nodes (
   version text not null,
   slots integer not null,
   threads integer not null,
+  -- Each of its tasks, with the fingerprint of its policy or null.
+  tasks jsonb not null default '{}',
   started_at timestamptz not null default now(),
   heartbeat_at timestamptz not null default now(),
   lease_timeout interval not null,
@@ -91,6 +93,8 @@ begin
     set locked_at = null,
         locked_by = null,
         last_error = format('The node that held this job (%s) died or was cut off', silent.id),
+        -- Undoes howdah_lease's mark, so that the job is not taken for a replaced one.
+        updated_at = case when updated_at = locked_at then created_at else updated_at end,
         -- Scattered, so that a job which kills its process does not meet the same companions again.
         -- Jobs of a named queue must keep their order; the lease takes a retried one alone instead.
         run_at = case

@@ -1,4 +1,9 @@
 export type { CleanupOptions, CleanupTask } from "./client/cleanup.ts";
+export type { PauseTarget, Schedules } from "./client/controls.ts";
+export type { DeadLetterPage, DeadLetters, DeadLetterSelection } from "./client/dead-letters.ts";
+export { JobFailedError } from "./client/results.ts";
+export type { WaitOptions } from "./client/results.ts";
+export type { Duration } from "./config/values.ts";
 export { parseCronItem, parseCronItems, parseCrontab } from "./cron/parse.ts";
 export type {
   CronItem,
@@ -13,7 +18,11 @@ export type {
   ParsedCronMatch,
   TimestampDigest,
 } from "./cron/types.ts";
+export type { StoredSchedule } from "./cron/stored.ts";
+export type { CancelResult, Pause } from "./db/controls.ts";
 export type { WithPgClient } from "./db/clients.ts";
+export type { DeadLetterFilter, DeadLetterStats } from "./db/dead-letters.ts";
+export type { JobInfo, JobState } from "./db/job-info.ts";
 export type { DbJob, Job } from "./db/job.ts";
 export { getCronItems } from "./graphile/cron.ts";
 export type { WatchedCronItems } from "./graphile/cron.ts";
@@ -25,6 +34,7 @@ export type {
   WorkerPluginContext,
   WorkerPool,
 } from "./graphile/event-types.ts";
+export { makeForbiddenFlags } from "./graphile/forbidden-flags.ts";
 export { WorkerPreset } from "./graphile/options.ts";
 export type {
   ForbiddenFlagsFn,
@@ -47,10 +57,17 @@ export {
 export type { WorkerUtils } from "./graphile/worker-utils.ts";
 export { consoleLogFactory, Logger } from "./support/logger.ts";
 export type { LogFunctionFactory, LogLevel, LogScope } from "./support/logger.ts";
+export type { BackoffFunction, BackoffRule } from "./tasks/backoff.ts";
+export { defineTask } from "./tasks/define.ts";
+export type { TaskOptions } from "./tasks/define.ts";
+export { NonRetryableError, RetryError, SnoozeError } from "./tasks/errors.ts";
+export type { BeforeJobDecision, HandlerOutcome, Plugin } from "./tasks/plugins.ts";
+export { Priority } from "./tasks/priority.ts";
 export type {
   AddJobFunction,
   AddJobsFunction,
   AddJobsJobSpec,
+  DefinedTask,
   Helpers,
   JobHelpers,
   PromiseOrDirect,

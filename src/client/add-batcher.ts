@@ -6,7 +6,7 @@ import type { DbJob } from "../db/job.ts";
 import { deferred } from "../support/deferred.ts";
 import type { Deferred } from "../support/deferred.ts";
 
-interface Call extends Deferred<DbJob | undefined> {
+interface Call extends Deferred<DbJob> {
   readonly job: NewJob;
 }
 
@@ -27,7 +27,7 @@ export class AddBatcher {
   }
 
   /** For a job without a key. */
-  async add(job: NewJob): Promise<DbJob | undefined> {
+  async add(job: NewJob): Promise<DbJob> {
     // The first use of a name can wait on someone's open transaction, and must not make others wait.
     const names = `${job.identifier}\0${job.queueName ?? ""}`;
     if (!this.#knownNames.has(names) || job.payload.length > MAX_SHARED_PAYLOAD) {
@@ -37,7 +37,7 @@ export class AddBatcher {
       return row;
     }
 
-    const call = { job, ...deferred<DbJob | undefined>() };
+    const call = { job, ...deferred<DbJob>() };
     if (this.#waiting.push(call) === 1) process.nextTick(() => this.#sendWaiting());
     return call.promise;
   }
@@ -56,7 +56,7 @@ export class AddBatcher {
     const jobs = calls.map((call) => call.job);
     try {
       const rows = await insertJobs(this.#db, jobs, false);
-      for (const [index, call] of calls.entries()) call.resolve(rows[index]);
+      for (const [index, call] of calls.entries()) call.resolve(rows[index] as DbJob);
     } catch (error) {
       // Unless the batch may have committed, each call finds out alone whether it was at fault.
       const canRepeat = calls.length > 1 && wasRolledBack(error);

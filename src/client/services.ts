@@ -1,12 +1,15 @@
-import { borrow, patient } from "../db/clients.ts";
+import type { ClientBase, PoolClient } from "pg";
+
+import { borrow, patient, sameClient } from "../db/clients.ts";
 import type { ClientSource, WithPgClient } from "../db/clients.ts";
 import { Database } from "../db/database.ts";
+import { completeHeldJob, saveProgress } from "../db/held.ts";
 import { findQueueName } from "../db/names.ts";
 import { Schema } from "../db/schema.ts";
 import type { Logger } from "../support/logger.ts";
 import type { HandlerServices } from "../tasks/types.ts";
-import { AddBatcher } from "./add-batcher.ts";
-import { addJob, addJobs } from "./add-jobs.ts";
+import { Producer } from "./add-jobs.ts";
+import type { ProducerParts, UntypedSpec } from "./add-jobs.ts";
 
 export interface ClientSettings {
   readonly schema: string;
@@ -35,18 +38,35 @@ export function makeServices(
   source: ClientSource,
   settings: ClientSettings,
   logger: Logger,
-  onAdded?: (task: string, count: number) => void,
+  onAdded?: ProducerParts["onAdded"],
 ): HandlerServices {
   const db = clientDatabase(source, settings, logger);
-  const producer = { db, batcher: new AddBatcher(db), useNodeTime: settings.useNodeTime, onAdded };
+  // Unprepared, as a statement that a pooler refuses would spoil the caller's transaction.
+  const on = (client: ClientBase): Database =>
+    clientDatabase(
+      sameClient(client as PoolClient),
+      { ...settings, noPreparedStatements: true },
+      logger,
+    );
+  const producer = new Producer({ db, on, useNodeTime: settings.useNodeTime, onAdded });
   const clients = patient(source);
   const withPgClient: WithPgClient = (callback) => borrow(clients, (client) => callback(client));
+
   return {
     logger,
+    context: undefined,
     withPgClient,
     query: (text, values) => withPgClient((client) => client.query(text, values)),
-    addJob: (identifier, payload, spec) => addJob(producer, identifier, payload, spec),
-    addJobs: (specs, preserveRunAt) => addJobs(producer, specs, preserveRunAt),
+    addJob: (task, payload, spec) => producer.addJob(task, payload, spec),
+    addJobs: (specs, preserveRunAt, options) =>
+      producer.addJobs(specs as readonly UntypedSpec[], preserveRunAt, options?.client),
+    saveProgress: (jobId, nodeId, progress) => saveProgress(db, jobId, nodeId, progress),
+    completeWith: (work, completionOf) =>
+      db.transaction(async (transaction, client) => {
+        const result = await work(client);
+        if (await completeHeldJob(transaction, completionOf(result))) return result;
+        throw new Error("This node no longer holds the job, so its transaction was rolled back.");
+      }),
     async queueNameOf(queueId) {
       const name = await findQueueName(db, queueId);
       if (name === undefined) throw new Error(`There is no queue with the id ${queueId}.`);

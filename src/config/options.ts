@@ -114,6 +114,40 @@ export const OPTIONS = {
     help: "how long into a shutdown running jobs get their abort signal",
     shownDefault: "5s",
   }),
+  deadLetter: option(false, {
+    flag: "--dead-letter",
+    parse: values.boolean,
+    help: "move jobs that failed for good to howdah_dead_letters",
+  }),
+  discardFailed: option(false, {
+    flag: "--discard-failed",
+    parse: values.boolean,
+    help: "delete jobs that failed for good",
+  }),
+  keepCompleted: optional({
+    flag: "--keep-completed <time>",
+    parse: values.period,
+    help: "keep finished jobs and their results for this long",
+    shownDefault: "off",
+  }),
+  setup: optional({
+    flag: "--setup <path>",
+    parse: values.text,
+    help: "a module that makes helpers.context, once in each thread",
+    shownDefault: "none",
+  }),
+  plugins: option<readonly (string | object)[]>([], {
+    flag: "--plugins <paths>",
+    parse: values.modules,
+    help: "plugin modules, separated by commas",
+    shownDefault: "none",
+  }),
+  redis: optional({
+    flag: "--redis <url>",
+    parse: values.redisUrl,
+    help: "keep rate limits in Redis",
+    shownDefault: "in PostgreSQL",
+  }),
   listenConnection: optional({
     flag: "--listen-connection <url>",
     parse: values.connectionUrl,

@@ -59,6 +59,9 @@ export function resolveSettings(sources: Sources): Settings {
   if (abortMs !== undefined && abortMs >= settings.shutdownTimeout) {
     throw new HowdahError("gracefulShutdownAbortTimeout must be shorter than shutdownTimeout.");
   }
+  if (settings.deadLetter && settings.discardFailed) {
+    throw new HowdahError("Pass only one of --dead-letter and --discard-failed.");
+  }
   if (settings.minResetLockedInterval > settings.maxResetLockedInterval) {
     throw new HowdahError("minResetLockedInterval must not exceed maxResetLockedInterval.");
   }

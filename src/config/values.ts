@@ -44,7 +44,7 @@ export function phraseToMs(phrase: string): number | undefined {
   return total;
 }
 
-export function duration(minMs: number): Parser<number> {
+export function duration(minMs: number, maxMs = MAX_TIMER_MS): Parser<number> {
   return (value) => {
     let ms = value;
     if (typeof value === "string") {
@@ -54,8 +54,10 @@ export function duration(minMs: number): Parser<number> {
     if (typeof ms !== "number" || Number.isNaN(ms)) {
       throw new Error(`must be a duration such as 500ms, 30s or 1h30m, not ${shown(value)}`);
     }
-    if (ms < minMs || ms > MAX_TIMER_MS) {
-      throw new Error(`must be from ${minMs}ms to 24d, not ${shown(value)}`);
+    if (ms < minMs || ms > maxMs) {
+      throw new Error(
+        `must be from ${minMs}ms to ${Math.floor(maxMs / 86_400_000)}d, not ${shown(value)}`,
+      );
     }
     return ms;
   };
@@ -90,6 +92,13 @@ export const extensions: Parser<readonly string[]> = (value) => {
   throw new Error('must be a list of extensions, such as [".js", ".ts"]');
 };
 
+/** The name of a task, a queue or a schedule. */
+export const shortText: Parser<string> = (value) => {
+  const name = text(value);
+  if (Array.from(name).length <= 128) return name;
+  throw new Error("may have at most 128 characters");
+};
+
 export const schemaName: Parser<string> = (value) => {
   const name = text(value);
   if (Buffer.byteLength(name) <= 63) return name;
@@ -121,4 +130,51 @@ export const address: Parser<Address> = (value) => {
   const [, ipv6, name = "127.0.0.1", port] = match ?? [];
   if (Number(port) <= 65_535) return { host: ipv6 ?? (name || undefined), port: Number(port) };
   throw new Error(`must be HOST:PORT, such as 0.0.0.0:9464, not ${shown(value)}`);
+};
+
+export function between(min: number, max: number): Parser<number> {
+  return (value) => {
+    if (typeof value === "number" && value >= min && value <= max) return value;
+    throw new Error(`must be a number from ${min} to ${max}, not ${shown(value)}`);
+  };
+}
+
+export function oneOf<const Word extends string>(words: readonly Word[]): Parser<Word> {
+  return (value) => {
+    const word = words.find((each) => each === value);
+    if (word !== undefined) return word;
+    throw new Error(`must be one of ${words.join(", ")}, not ${shown(value)}`);
+  };
+}
+
+/** A time that is kept in the database, and so may be longer than a timer's. */
+export const period: Parser<number> = duration(0, 3_650 * 86_400_000);
+
+/** Keys joined by dots, as in `customer.id`. */
+export const payloadPath: Parser<string[]> = (value) => {
+  if (typeof value === "string" && /^[\p{L}\p{N}_$-]+(\.[\p{L}\p{N}_$-]+)*$/u.test(value)) {
+    return value.split(".");
+  }
+  throw new Error(`must be a path into the payload, such as "customer.id", not ${shown(value)}`);
+};
+
+/** Never quotes the value, which may hold a password. */
+export const redisUrl: Parser<string> = (value) => {
+  if (typeof value === "string" && /^rediss?:\/\//.test(value) && URL.canParse(value)) return value;
+  throw new Error("must be a URL such as redis://host:6379");
+};
+
+/** Paths of modules, or the objects themselves. A text may hold several paths, with commas. */
+export const modules: Parser<readonly (string | object)[]> = (value) => {
+  const list = typeof value === "string" ? value.split(",").map((each) => each.trim()) : value;
+  const isEntry = (each: unknown): each is string | object =>
+    Boolean(each) && (typeof each === "string" || typeof each === "object");
+  if (Array.isArray(list) && list.every(isEntry)) return list;
+  throw new Error("must be a list of module paths or objects");
+};
+
+export const date: Parser<Date> = (value) => {
+  const parsed = value instanceof Date || typeof value === "string" ? new Date(value) : undefined;
+  if (parsed && !Number.isNaN(parsed.getTime())) return parsed;
+  throw new Error("must be a valid date");
 };

@@ -62,7 +62,9 @@ export class ClusterLink implements Link {
     this.#membership = new Membership(context, {
       db: connections.over(connections.openReserved(1, Math.max(1_000, beatMs)), beatMs),
       beating: (identity) => void this.#standIn?.pulse(identity.id),
-      beat: (silentPeerTimeoutMs) => {
+      beat: ({ silentPeerTimeoutMs, cancelledIds, schedulesVersion }) => {
+        context.events.emit("schedulesSeen", schedulesVersion);
+        if (cancelledIds.length > 0) pipeline().cancel(cancelledIds);
         this.#reaper.heartbeatArrived(silentPeerTimeoutMs);
         pipeline().dispatcher.patrol();
       },
@@ -138,6 +140,7 @@ export class ClusterLink implements Link {
         connections.over(source, Math.max(MIN_PING_DEADLINE_MS, heartbeatDeadlineMs(leaseTimeout))),
       db: this.chores,
       jobsAdded: () => this.#pipeline().wake(),
+      controlsChanged: () => this.#membership.hurry(),
       schemaMigrated: () => void this.#checkRevision().catch(ignore),
     });
   }

@@ -8,8 +8,14 @@ import type { Ending } from "../tasks/outcome.ts";
 import type { HeldJob } from "./held-job.ts";
 import type { Signal } from "./signals.ts";
 
+export interface CronTick {
+  readonly task: string;
+  readonly identifier: string;
+  readonly tick: Date;
+}
+
 interface EventArguments {
-  /** Only while `watchesJobs` says so, as it costs a message for each job. */
+  /** Only while `areJobsWatched`, as it costs a message for each job. */
   jobStarted: [job: HeldJob];
   /** For every job that starts, but up to a tick late. */
   jobBegan: [job: HeldJob];
@@ -29,7 +35,12 @@ interface EventArguments {
   sweepEnded: [nextInMs: number, error?: unknown];
   jobsRecovered: [count: number];
   jobsAdded: [task: string, count: number];
-  cronTicked: [task: string];
+  cronDue: [tick: CronTick];
+  /** This node added the tick's job. */
+  cronTicked: [tick: CronTick];
+  schedulesSeen: [version: string];
+  started: [tasks: string[]];
+  jobsLeased: [jobs: readonly HeldJob[]];
   databaseOperation: [name: string, ms: number, hasFailed: boolean];
   threadLost: [cause: string];
   tasksLoaded: [names: readonly string[]];
@@ -46,10 +57,18 @@ export type NodeEventName = keyof EventArguments;
 export class NodeEvents {
   readonly #emitter = new EventEmitter();
   readonly #logger: Logger;
-  watchesJobs: () => boolean = () => false;
+  readonly #watchers: (() => boolean)[] = [];
 
   constructor(logger: Logger) {
     this.#logger = logger;
+  }
+
+  get areJobsWatched(): boolean {
+    return this.#watchers.some((isWatching) => isWatching());
+  }
+
+  watchJobs(isWatching: () => boolean): void {
+    this.#watchers.push(isWatching);
   }
 
   on<Name extends NodeEventName>(

@@ -1,6 +1,7 @@
 import { readHead, readJob, readPayloadText, readRunAtMs } from "../db/job-record.ts";
 import type { JobHead } from "../db/job-record.ts";
 import type { Job } from "../db/job.ts";
+import type { Attempt } from "../tasks/outcome.ts";
 import type { KnownTask } from "./task-catalog.ts";
 
 /** The id under which a node holds its locks. */
@@ -19,7 +20,7 @@ export interface Batch {
   /** In microseconds since 1970. */
   readonly lockedAt: number;
   /** On the monotonic clock. */
-  readonly receivedAt: number;
+  receivedAt: number;
 }
 
 /** Consecutive jobs of one named queue, held under one lock on that queue. */
@@ -34,7 +35,7 @@ export interface QueueRun {
 }
 
 /** A job from its lease until its outcome is written. */
-export class HeldJob {
+export class HeldJob implements Attempt {
   readonly head: JobHead;
   readonly task: KnownTask;
   readonly batch: Batch;
@@ -42,6 +43,8 @@ export class HeldJob {
   run: QueueRun | undefined = undefined;
   /** How often it was taken back from a thread that did not get to it. */
   bounces = 0;
+  /** It must go back without starting: it was cancelled, or its rate limit had no room. */
+  isWithdrawn = false;
   /** When it was last seen to start, on the monotonic clock. */
   startedAt: number | undefined = undefined;
   #job: Job | undefined;
@@ -51,6 +54,11 @@ export class HeldJob {
     this.head = readHead(record);
     this.task = taskById(this.head.taskId);
     this.batch = batch;
+  }
+
+  /** For a failure that the thread could not report. A function is beyond reach here. */
+  get backoff(): Attempt["backoff"] {
+    return this.task.policy?.backoff;
   }
 
   /** It was leased into a slot of its own: see howdah_needs_slot. */

@@ -13,6 +13,8 @@ export function logJobs(events: NodeEvents, logger: Logger, logsSuccess: boolean
       logger.info(`Completed ${job}`, meta);
     } else if (outcome.kind === "returned") {
       logger.info(`Interrupted ${job}; it keeps its attempt`, meta);
+    } else if (outcome.kind === "snoozed" || outcome.kind === "cancelled") {
+      logger.info(`${outcome.kind === "snoozed" ? "Snoozed" : "Cancelled"} ${job}`, meta);
     } else {
       const attempt = `attempt ${head.attempts} of ${head.maxAttempts}`;
       // Not the error itself: its other fields often hold a request, a row or a payload.

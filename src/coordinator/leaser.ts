@@ -12,15 +12,17 @@ import type { Demand } from "./capacity.ts";
 import type { NodeContext } from "./context.ts";
 import { Tally } from "./dispatch/backlog.ts";
 import { HeldJob } from "./held-job.ts";
-import type { Identity } from "./held-job.ts";
+import type { Batch, Identity } from "./held-job.ts";
 import { idsOf } from "./holdings.ts";
 import type { Holdings } from "./holdings.ts";
+import type { Limiter } from "./limiter.ts";
 import { Refusals } from "./refusal.ts";
 import type { TaskCatalog } from "./task-catalog.ts";
 
 export interface LeaserParts {
   readonly db: Queryable;
   readonly catalog: TaskCatalog;
+  readonly limiter: Limiter;
   readonly holdings: Holdings;
   readonly identity: () => Identity;
   /** What the node can take now, if a lease is worth making. */
@@ -124,10 +126,11 @@ export class Leaser implements Service {
   }
 
   async #lease(room: Room): Promise<number> {
-    const { db, catalog, forbiddenFlags } = this.#parts;
+    const { db, catalog, limiter, forbiddenFlags } = this.#parts;
     const { events, nodeNow } = this.#context;
     events.emit("leaseStarted");
     const flags = forbiddenFlags ? await forbiddenFlags() : null;
+    const limits = catalog.hasLimits ? await limiter.limitsFor(catalog.tasks) : null;
     const identity = this.#parts.identity();
     const lease = await leaseJobs(db, {
       ...room,
@@ -136,6 +139,7 @@ export class Leaser implements Service {
       epoch: identity.epoch,
       tasks: catalog.tasks,
       forbiddenFlags: flags,
+      limits,
       nodeNow: nodeNow(),
     }).catch((error: unknown) => {
       if (!wasRolledBack(error) && identity.epoch !== null) this.#inDoubt = identity;
@@ -143,16 +147,18 @@ export class Leaser implements Service {
     });
 
     this.#bookmarks.end(lease, monotonicNow());
-    this.#take(lease, identity);
+    const batch = { identity, lockedAt: lease.lockedAt, receivedAt: monotonicNow() };
+    const jobs = this.#take(lease, batch);
+    if (limits) await limiter.admit(jobs, batch);
+    if (jobs.length > 0) this.#parts.leased(jobs);
     events.emit("leaseEnded", lease.records.length);
     if (await catalog.examine(lease.otherTaskIds)) this.#mayHaveWork = true;
-    return this.#nextLook(lease, room);
+    return Math.min(this.#nextLook(lease, room), limits ? limiter.reopensInMs : Infinity);
   }
 
-  #take({ records, lockedAt }: Lease, identity: Identity): void {
+  #take({ records, lockedAt }: Lease, batch: Batch): HeldJob[] {
     const { catalog, holdings } = this.#parts;
-    if (records.length === 0) return;
-    const batch = { identity, lockedAt, receivedAt: monotonicNow() };
+    if (records.length === 0) return [];
     const jobs = records.map((record) => new HeldJob(record, batch, catalog.byId));
     holdings.sawTime(lockedAt);
     this.#lastLease = new Tally();
@@ -160,7 +166,7 @@ export class Leaser implements Service {
       holdings.add(job);
       this.#lastLease.add(job.task);
     }
-    this.#parts.leased(jobs);
+    return jobs;
   }
 
   #nextLook({ rest, records, nextDueMs }: Lease, room: Room): number {

@@ -5,7 +5,14 @@ import type { Notification, PoolClient } from "pg";
 import { sameClient } from "../db/clients.ts";
 import type { ClientSource } from "../db/clients.ts";
 import type { Queryable } from "../db/database.ts";
-import { JOBS_CHANNEL, listen, MIGRATIONS_CHANNEL, ping, sendProbe } from "../db/listen.ts";
+import {
+  CONTROL_CHANNEL,
+  JOBS_CHANNEL,
+  listen,
+  MIGRATIONS_CHANNEL,
+  ping,
+  sendProbe,
+} from "../db/listen.ts";
 import { Loop } from "../support/service.ts";
 import type { Service } from "../support/service.ts";
 import { Trouble } from "../support/trouble.ts";
@@ -19,6 +26,7 @@ export interface ListenerParts {
   readonly db: Queryable;
   readonly jobsAdded: () => void;
   readonly schemaMigrated: () => void;
+  readonly controlsChanged: () => void;
 }
 
 const PROBE_MS = 1_000;
@@ -100,7 +108,8 @@ export class Listener implements Service {
     } else if (message.channel === MIGRATIONS_CHANNEL) {
       this.#parts.schemaMigrated();
     } else {
-      if (message.payload === this.#probe) this.#probe = null;
+      if (message.channel === CONTROL_CHANNEL) this.#parts.controlsChanged();
+      else if (message.payload === this.#probe) this.#probe = null;
       return;
     }
     this.#context.events.emit("notified", message, client);

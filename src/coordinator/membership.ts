@@ -3,6 +3,7 @@ import { hostname } from "node:os";
 
 import type { Queryable } from "../db/database.ts";
 import { registerNode, sendHeartbeat, unregisterNode } from "../db/nodes.ts";
+import type { Heartbeat } from "../db/nodes.ts";
 import { monotonicNow } from "../support/clock.ts";
 import { VERSION } from "../support/package.ts";
 import { Loop } from "../support/service.ts";
@@ -28,8 +29,7 @@ export interface MembershipParts {
   readonly db: Queryable;
   /** Called before each heartbeat. */
   readonly beating: (identity: Identity) => void;
-  /** The heartbeat arrived. The argument is as in `Heartbeat`. */
-  readonly beat: (silentPeerTimeoutMs: number | null) => void;
+  readonly beat: (reply: Heartbeat) => void;
   readonly missed: () => void;
   readonly fenced: () => void;
 }
@@ -102,10 +102,10 @@ export class Membership implements Service {
     const identity = this.#identity;
     const sentAt = monotonicNow();
     this.#parts.beating(identity);
-    const { isAlive, silentPeerTimeoutMs } = await sendHeartbeat(this.#parts.db, identity.id);
-    if (isAlive) {
+    const reply = await sendHeartbeat(this.#parts.db, identity.id);
+    if (reply.isAlive) {
       identity.trustedUntil = sentAt + this.#context.settings.leaseTimeout;
-      return this.#parts.beat(silentPeerTimeoutMs);
+      return this.#parts.beat(reply);
     }
     identity.isFenced = true;
     identity.trustedUntil = 0;

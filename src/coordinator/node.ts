@@ -8,9 +8,11 @@ import type { NodeContext } from "./context.ts";
 import { NodeEvents } from "./events.ts";
 import { crewsFor } from "./executors/crews.ts";
 import type { CrewSource } from "./executors/crews.ts";
+import { Janitor } from "./janitor.ts";
 import { logJobs } from "./job-log.ts";
 import type { LeaserParts } from "./leaser.ts";
 import type { Link } from "./link.ts";
+import { Observers } from "./observers.ts";
 import { Pipeline } from "./pipeline.ts";
 import { Shutdown, timetableFor } from "./shutdown.ts";
 
@@ -30,6 +32,7 @@ export class Node {
   readonly link: Link;
   readonly pipeline: Pipeline;
   readonly #options: NodeOptions;
+  readonly #janitor: Janitor;
   readonly #extras: Service[] = [];
   readonly #surroundings: Service[] = [];
   readonly #stopRequested = deferred();
@@ -62,6 +65,11 @@ export class Node {
       doubtIdentity: () => link.doubtIdentity(),
       aboutToRun: () => link.aboutToRun(),
     });
+    const nodeId = (): string => link.identity.id;
+    this.#janitor = new Janitor(this.context, link.chores, this.pipeline.catalog, nodeId);
+    // On one client, periodic work would land in the middle of handlers' transactions.
+    this.attach(link.isLockstep ? onlyAtStart(this.#janitor) : this.#janitor);
+    if (settings.plugins.length > 0) this.surround(new Observers(this.context, nodeId));
     logJobs(events, logger, options.logsSuccess);
     this.#finished.promise.catch(ignore);
   }
@@ -119,9 +127,13 @@ export class Node {
 
   /** Loads the tasks afresh. Running jobs finish on the old code, which stays if the new fails. */
   async reloadTasks(): Promise<void> {
-    const names = await this.pipeline.workforce.load();
-    await this.pipeline.catalog.register(names);
-    this.context.events.emit("tasksLoaded", names);
+    const tasks = await this.pipeline.workforce.load();
+    await this.pipeline.catalog.register(tasks);
+    await this.#janitor.publish();
+    this.context.events.emit(
+      "tasksLoaded",
+      tasks.map((task) => task.name),
+    );
     this.pipeline.wake();
   }
 
@@ -129,10 +141,11 @@ export class Node {
     const { link, pipeline } = this;
     const { logger, settings, once } = this.#options;
     await startAll(this.#surroundings);
-    const [taskNames] = await Promise.all([pipeline.workforce.load(), link.prepareSchema()]);
+    const [tasks] = await Promise.all([pipeline.workforce.load(), link.prepareSchema()]);
+    const taskNames = tasks.map((task) => task.name);
     this.context.events.emit("tasksLoaded", taskNames);
     const steps = [
-      () => Promise.all([pipeline.catalog.register(taskNames), link.join(!once)]),
+      () => Promise.all([pipeline.catalog.register(tasks), link.join(!once)]),
       () => startAll(this.#extras),
     ];
     for (const step of steps) if (!this.#isStopping) await step();
@@ -146,6 +159,7 @@ export class Node {
       nodeId: link.identity.id,
       tasks: taskNames,
     });
+    this.context.events.emit("started", taskNames);
     if (taskNames.length === 0) logger.warn("This node has no tasks, so it will run no jobs.");
     if (once) void this.#runDry().then(() => this.stop());
   }
@@ -179,13 +193,18 @@ export class Node {
     const isClean = await shutdown.drain(pipeline, this.#hurried.promise);
     if (pipeline.holdings.size > 0) this.#giveUp(unwrittenError(pipeline));
 
-    const dismissed = pipeline.workforce.stop();
-    await shutdown.until("leftBy", Promise.all([link.leave(!isClean), extrasStopped]));
+    const dismissed = pipeline.workforce.stop(shutdown.msUntil("leftBy"));
+    await shutdown.until(
+      "leftBy",
+      Promise.all([link.leave(!isClean), extrasStopped, pipeline.limiter.stop()]),
+    );
     await shutdown.until("closedBy", dismissed);
     await shutdown.until("closedBy", stopAll(this.#surroundings));
     await link.close();
     // Whatever a start that was under way went on to open.
-    void hasStarted.then(() => Promise.all([stopAll([...this.#surroundings, ...this.#extras]), link.leave(!isClean)]));
+    void hasStarted.then(() =>
+      Promise.all([stopAll([...this.#surroundings, ...this.#extras]), link.leave(!isClean)]),
+    );
 
     if (this.#fault) this.#finished.reject(this.#fault.error);
     else this.#finished.resolve();
@@ -205,6 +224,10 @@ export class Node {
     this.context.events.emit("failed", error);
     void this.stop();
   }
+}
+
+function onlyAtStart(service: Service): Service {
+  return { start: () => Promise.resolve(service.start()).then(() => service.stop()), stop: ignore };
 }
 
 function unwrittenError({ holdings, settler }: Pipeline): HowdahError {

@@ -10,6 +10,7 @@ import type { Identity } from "./held-job.ts";
 import { Holdings } from "./holdings.ts";
 import { Leaser } from "./leaser.ts";
 import type { LeaserParts } from "./leaser.ts";
+import { Limiter } from "./limiter.ts";
 import { Settler } from "./settler.ts";
 import { TaskCatalog } from "./task-catalog.ts";
 
@@ -34,6 +35,7 @@ export class Pipeline {
   readonly dispatcher: Dispatcher;
   readonly leaser: Leaser;
   readonly settler: Settler;
+  readonly limiter: Limiter;
   readonly #isLockstep: boolean;
   #waiters: { isMet: () => boolean; resolve: () => void }[] = [];
 
@@ -41,12 +43,12 @@ export class Pipeline {
     const { db, identity, doubtIdentity, forbiddenFlags } = parts;
     const { holdings } = this;
     this.#isLockstep = parts.isLockstep;
-    this.catalog = new TaskCatalog(db);
+    this.catalog = new TaskCatalog(db, context.settings);
     this.workforce = new Workforce(parts.crews, (executor) =>
       this.dispatcher.addExecutor(executor),
     );
     this.dispatcher = new Dispatcher(context, {
-      finished: (job, ending, hasRun) => this.settler.add(job, ending, hasRun),
+      finished: (job, ending, ranMs) => this.settler.add(job, ending, ranMs),
       changed: () => this.changed(),
       spareExecutor: () => this.workforce.spareExecutor(),
     });
@@ -55,9 +57,11 @@ export class Pipeline {
       holdings,
       written: (freedWork) => (freedWork ? this.wake() : this.changed()),
     });
+    this.limiter = new Limiter(context, db, () => this.dispatcher.noteStarts());
     this.leaser = new Leaser(context, {
       db,
       catalog: this.catalog,
+      limiter: this.limiter,
       holdings,
       identity,
       doubtIdentity,
@@ -65,6 +69,7 @@ export class Pipeline {
       plan: (lastLease) => (identity().isFenced ? undefined : this.#plan(lastLease)),
       leased: (jobs) => {
         parts.aboutToRun();
+        context.events.emit("jobsLeased", jobs);
         this.dispatcher.accept(jobs);
       },
       changed: () => this.changed(),
@@ -76,6 +81,11 @@ export class Pipeline {
   wake(): void {
     this.leaser.wake();
     this.changed();
+  }
+
+  cancel(ids: readonly string[]): void {
+    const cancelled = new Set(ids);
+    this.dispatcher.cancel(this.holdings.jobs().filter((job) => cancelled.has(job.head.id)));
   }
 
   changed(): void {

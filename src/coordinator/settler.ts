@@ -3,26 +3,17 @@ import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promi
 import type { Queryable } from "../db/database.ts";
 import { hasCode, isRefusal, SQLSTATE } from "../db/errors.ts";
 import { settleJobs } from "../db/settle.ts";
-import type { SettleRequest } from "../db/settle.ts";
 import { ignore } from "../support/deferred.ts";
 import { codeOf } from "../support/errors.ts";
 import { Trouble } from "../support/trouble.ts";
 import type { Ending } from "../tasks/outcome.ts";
 import { HORIZON_MS } from "./capacity.ts";
 import type { NodeContext } from "./context.ts";
-import type { HeldJob, QueueRun } from "./held-job.ts";
+import type { HeldJob } from "./held-job.ts";
 import type { Holdings } from "./holdings.ts";
 import { Refusals } from "./refusal.ts";
-
-interface Result {
-  readonly job: HeldJob;
-  readonly ending: Ending;
-  readonly hasRun: boolean;
-  /** Its row was locked by someone else the last time. */
-  wasBusy?: true;
-  /** The database's encoding lacks a character of its error or payload. */
-  needsAscii?: true;
-}
+import { contentsOf } from "./settle-request.ts";
+import type { Result } from "./settle-request.ts";
 
 export interface SettlerParts {
   readonly db: Queryable;
@@ -63,9 +54,10 @@ export class Settler {
     this.#refusals = new Refusals("write results", context);
   }
 
-  add(job: HeldJob, ending: Ending, hasRun: boolean): void {
-    this.#queue.push({ job, ending, hasRun });
-    const isAwaited = ending.outcome.kind !== "done" || job.run?.pending.length === 0;
+  add(job: HeldJob, ending: Ending, ranMs: number | undefined): void {
+    this.#queue.push({ job, ending, ranMs });
+    const freesWork = job.run?.pending.length === 0 || job.task.policy?.concurrency !== undefined;
+    const isAwaited = ending.outcome.kind !== "done" || freesWork;
     if (isAwaited) this.flush();
     else this.#lingerTimer ??= setTimeout(() => this.flush(), HORIZON_MS);
   }
@@ -101,7 +93,12 @@ export class Settler {
     let skipBusy = results.some((result) => result.wasBusy);
     while (!this.#stopped.signal.aborted && (results = this.#dropFenced(results)).length > 0) {
       try {
-        const request = requestFor(results, leasedBy, skipBusy, this.#context.nodeNow());
+        const request = {
+          ...contentsOf(results),
+          leasedBy,
+          skipBusy,
+          nodeNow: this.#context.nodeNow(),
+        };
         const busyIds = await settleJobs(this.#parts.db, request);
         this.outage.succeeded();
         return this.#wrote(results, new Set(busyIds));
@@ -142,7 +139,8 @@ export class Settler {
       }
       this.#forget(result);
       freedWork ||= ending.outcome.kind !== "done" || job.run?.unwritten === 0;
-      if (result.hasRun) this.#context.events.emit("jobSettled", job, ending);
+      freedWork ||= job.task.policy?.concurrency !== undefined;
+      if (result.ranMs !== undefined) this.#context.events.emit("jobSettled", job, ending);
     }
     // While other jobs complete, a refusal is about some rows, and no reason to end the node.
     const hasCompletedJobs = results.some(({ ending }) => ending.outcome.kind === "done");
@@ -182,50 +180,4 @@ export class Settler {
   #pause(ms: number): Promise<void> {
     return sleep(ms, undefined, { signal: this.#stopped.signal }).catch(ignore);
   }
-}
-
-function requestFor(
-  results: readonly Result[],
-  leasedBy: number,
-  skipBusy: boolean,
-  nodeNow: Date | null,
-): SettleRequest {
-  const doneIds: string[] = [];
-  const failures: SettleRequest["failures"][number][] = [];
-  const returns: SettleRequest["returns"][number][] = [];
-  const queueIds: number[] = [];
-  const perRun = new Map<QueueRun, number>();
-
-  for (const { job, ending, needsAscii } of results) {
-    const { head, run } = job;
-    const { outcome } = ending;
-    const encode = needsAscii ? escapeNonAscii : String;
-    const payload =
-      outcome.kind === "done" ? undefined : outcome.payload && encode(outcome.payload);
-    if (outcome.kind === "done") {
-      doneIds.push(head.id);
-    } else if (outcome.kind === "returned") {
-      returns.push({ id: head.id, hasKey: head.hasKey, payload });
-    } else {
-      failures.push({
-        id: head.id,
-        error: encode(outcome.error),
-        delayMs: outcome.delayMs,
-        payload,
-      });
-    }
-    if (run === undefined) continue;
-    const count = (perRun.get(run) ?? 0) + 1;
-    perRun.set(run, count);
-    if (count === run.unwritten) queueIds.push(run.queueId);
-  }
-  const nodeId = (results[0] as Result).job.batch.identity.id;
-  return { nodeId, leasedBy, doneIds, failures, returns, queueIds, skipBusy, nodeNow };
-}
-
-function escapeNonAscii(text: string): string {
-  return text.replace(
-    /[^\t\n\r -~]/g,
-    (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`,
-  );
 }

@@ -39,12 +39,13 @@ export class Shutdown {
     this.#timetable = timetable;
   }
 
+  msUntil(step: keyof Timetable): number {
+    return Math.max(0, this.#startedAt + this.#timetable[step] - monotonicNow());
+  }
+
   /** Waits for `work`, but not beyond the time of the given step. */
   async until(step: keyof Timetable, work: Promise<unknown>): Promise<void> {
-    await settlesWithin(
-      work,
-      Math.max(0, this.#startedAt + this.#timetable[step] - monotonicNow()),
-    );
+    await settlesWithin(work, this.msUntil(step));
   }
 
   /** Brings the pipeline to rest. Returns whether the node is sure to hold no lock. */

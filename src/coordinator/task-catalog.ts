@@ -1,21 +1,27 @@
 import type { Queryable } from "../db/database.ts";
 import { findTasks, registerTasks } from "../db/names.ts";
 import type { TaskRow } from "../db/names.ts";
+import { handlingOf } from "../tasks/policy.ts";
+import type { Handling, HandlingSettings, TaskInfo, TaskPolicy } from "../tasks/policy.ts";
 import { blend, costOf, HORIZON_MS } from "./capacity.ts";
 
 /** A task that this node can run, and how long its jobs have been taking. */
 export class KnownTask {
   readonly id: number;
   readonly name: string;
+  policy: TaskPolicy | null;
+  handling: Handling;
   /** From start to end. Until it is measured, a job counts as long and is leased only to start. */
   wallMs = HORIZON_MS;
   /** The part of that in which it keeps its thread from other work. */
   busyMs = 0;
   #isMeasured = false;
 
-  constructor({ id, identifier }: TaskRow) {
+  constructor({ id, identifier }: TaskRow, policy: TaskPolicy | null, handling: Handling) {
     this.id = id;
     this.name = identifier;
+    this.policy = policy;
+    this.handling = handling;
   }
 
   get slotCost(): number {
@@ -37,17 +43,23 @@ export class KnownTask {
 /** Maps this node's task names to their ids in the database. */
 export class TaskCatalog {
   readonly #db: Queryable;
+  readonly #settings: HandlingSettings;
   readonly #byId = new Map<number, KnownTask>();
   readonly #foreignIds = new Set<number>();
-  #names: readonly string[] = [];
+  #policies: ReadonlyMap<string, TaskPolicy | null> = new Map();
   #tasks: readonly KnownTask[] = [];
 
-  constructor(db: Queryable) {
+  constructor(db: Queryable, settings: HandlingSettings) {
+    this.#settings = settings;
     this.#db = db;
   }
 
   get tasks(): readonly KnownTask[] {
     return this.#tasks;
+  }
+
+  get hasLimits(): boolean {
+    return this.#tasks.some(({ policy }) => policy?.rateLimit ?? policy?.concurrency);
   }
 
   readonly byId = (id: number): KnownTask => {
@@ -56,9 +68,10 @@ export class TaskCatalog {
     return task;
   };
 
-  async register(names: readonly string[]): Promise<void> {
-    const rows = await registerTasks(this.#db, names);
-    this.#names = names;
+  async register(infos: readonly TaskInfo[]): Promise<void> {
+    const policies = new Map(infos.map(({ name, policy }) => [name, policy]));
+    const rows = await registerTasks(this.#db, [...policies.keys()]);
+    this.#policies = policies;
     this.#adopt(rows);
   }
 
@@ -68,16 +81,20 @@ export class TaskCatalog {
    */
   async examine(unknownIds: readonly number[]): Promise<boolean> {
     if (unknownIds.every((id) => this.#foreignIds.has(id))) return false;
-    const names = this.#names;
-    const rows = await findTasks(this.#db, names);
-    if (names === this.#names) this.#adopt(rows);
+    const policies = this.#policies;
+    const rows = await findTasks(this.#db, [...policies.keys()]);
+    if (policies === this.#policies) this.#adopt(rows);
     for (const id of unknownIds) this.#foreignIds.add(id);
     return true;
   }
 
   #adopt(rows: readonly TaskRow[]): void {
     this.#tasks = rows.map((row) => {
-      const task = this.#byId.get(row.id) ?? new KnownTask(row);
+      const policy = this.#policies.get(row.identifier) ?? null;
+      const handling = handlingOf(policy, this.#settings);
+      // One that is known keeps its measurements.
+      const task = this.#byId.get(row.id) ?? new KnownTask(row, policy, handling);
+      Object.assign(task, { policy, handling });
       this.#byId.set(row.id, task);
       return task;
     });

@@ -1,3 +1,4 @@
+import { onlyRow } from "./database.ts";
 import type { Operation, Queryable } from "./database.ts";
 import type { DbJob } from "./job.ts";
 
@@ -13,21 +14,20 @@ export interface NewJob {
   readonly jobKey: string | null;
   readonly priority: number | null;
   readonly flags: readonly string[] | null;
+  /** As JSON, in place of the task's published policy. */
+  readonly policy: string | null;
 }
 
 const ADD_JOB: Operation = {
   name: "add job",
-  sql: "select * from @schema.add_job($1, $2, $3, $4, $5, $6, $7, $8, $9) where id is not null",
+  sql: "select * from @schema.howdah_add_job_with($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)",
 };
 
-/** graphile-worker's own function adds nothing if a node leases the key's job at that moment. */
-export async function insertJob(
-  db: Queryable,
-  job: NewJob,
-  mode: JobKeyMode,
-): Promise<DbJob | undefined> {
-  const { identifier, payload, queueName, runAt, maxAttempts, jobKey, priority, flags } = job;
+export async function insertJob(db: Queryable, job: NewJob, mode: JobKeyMode): Promise<DbJob> {
+  const { policy, identifier, payload, queueName, runAt, maxAttempts, jobKey, priority, flags } =
+    job;
   const values = [
+    policy,
     identifier,
     payload,
     queueName,
@@ -36,9 +36,8 @@ export async function insertJob(
     jobKey,
     priority,
     flags,
-    mode,
   ];
-  return (await db.query<DbJob>(ADD_JOB, values))[0];
+  return onlyRow(await db.query<DbJob>(ADD_JOB, [...values, mode]));
 }
 
 // Columns, not one JSON document: PostgreSQL cannot take apart JSON in which a string has \u0000.
@@ -48,34 +47,36 @@ const ADD_UNKEYED_JOBS: Operation = {
 };
 
 const SPECS = `
-  select identifier, payload, queue_name, run_at, max_attempts, job_key, priority,
-         case when flags is not null then array(select jsonb_object_keys(flags)) end as flags
-  from unnest(
+  unnest(
     $1::text[], $2::json[], $3::text[], $4::timestamptz[], $5::smallint[], $6::smallint[],
-    $7::jsonb[], $8::text[]
-  ) as spec (identifier, payload, queue_name, run_at, max_attempts, priority, flags, job_key)`;
+    $7::jsonb[], $8::text[], $9::jsonb[]
+  ) as spec (identifier, payload, queue_name, run_at, max_attempts, priority, flags, job_key, policy)`;
+const ARGUMENTS = `
+  spec.identifier, spec.payload, spec.queue_name, spec.run_at, spec.max_attempts, spec.job_key,
+  spec.priority, case when spec.flags is not null then array(select jsonb_object_keys(spec.flags)) end`;
 
+// add_jobs knows nothing of policies, so this adds nothing if one applies.
 const ADD_KEYED_JOBS: Operation = {
   name: "add keyed jobs",
-  sql: `select * from @schema.add_jobs(
-          array(select row(spec.*)::@schema.job_spec from (${SPECS}) as spec), $9)`,
+  sql: `
+    select * from @schema.add_jobs(array(select row(${ARGUMENTS})::@schema.job_spec from ${SPECS}), $10)
+    where not exists (select from @schema.howdah_task_policies where identifier = any ($1))`,
 };
 
 const ADD_JOBS_IN_TURN: Operation = {
   name: "add jobs in turn",
   sql: `
-    select job.* from (${SPECS}) as spec, @schema.add_job(
-      spec.identifier, spec.payload, spec.queue_name, spec.run_at, spec.max_attempts, spec.job_key,
-      spec.priority, spec.flags, case when $9 then 'preserve_run_at' else 'replace' end
+    select job.* from ${SPECS}, @schema.howdah_add_job_with(
+      spec.policy, ${ARGUMENTS}, case when $10 then 'preserve_run_at' else 'replace' end
     ) as job`,
 };
 
-/** Adds jobs in one statement. The result is parallel to `jobs`, with gaps as in `insertJob`. */
+/** Adds jobs in one statement. The result is parallel to `jobs`. */
 export async function insertJobs(
   db: Queryable,
   jobs: readonly NewJob[],
   preserveRunAt: boolean,
-): Promise<(DbJob | undefined)[]> {
+): Promise<DbJob[]> {
   // unnest pads short arrays with nulls, so an unused column costs nothing.
   const column = (read: (job: NewJob) => unknown): unknown[] =>
     jobs.some((job) => read(job) !== null) ? jobs.map(read) : [];
@@ -88,21 +89,27 @@ export async function insertJobs(
     column((job) => job.priority),
     column((job) => flagSet(job.flags)),
   ];
-  const keys = column((job) => job.jobKey);
-  if (keys.length === 0) return db.query<DbJob>(ADD_UNKEYED_JOBS, columns);
+  const [keys, policies] = [column((job) => job.jobKey), column((job) => job.policy)];
+  if (keys.length + policies.length === 0 && !preserveRunAt)
+    return db.query(ADD_UNKEYED_JOBS, columns);
 
   // graphile-worker's add_jobs cannot take one key twice, and keeps no order: its rows can be told
   // apart only by their keys, and a named queue's jobs might be numbered out of turn.
-  const values = [...columns, keys, preserveRunAt];
+  const values = [...columns, keys, policies, preserveRunAt];
   const needsOrder = jobs.some((job) => job.jobKey === null || job.queueName !== null);
-  if (needsOrder || new Set(keys).size < keys.length) {
-    const rows = await db.query<DbJob | { id: null }>(ADD_JOBS_IN_TURN, values);
-    return rows.map((row) => (row.id === null ? undefined : row));
-  }
-  const rows = await db.query<DbJob>(ADD_KEYED_JOBS, values);
+  const isSimple = !needsOrder && policies.length === 0 && new Set(keys).size === keys.length;
+  const rows = isSimple ? await db.query<DbJob>(ADD_KEYED_JOBS, values) : [];
+  if (rows.length === 0) return db.query(ADD_JOBS_IN_TURN, values);
+
   const byKey = new Map(rows.map((row) => [row.key, row]));
-  // Through UTF-8, as the key went, in case it has a lone surrogate.
-  return jobs.map((job) => byKey.get(Buffer.from(job.jobKey ?? "").toString()));
+  const added: DbJob[] = [];
+  for (const job of jobs) {
+    // Through UTF-8, as the key went, in case it has a lone surrogate. A row is missing if a node
+    // leased the key's job at that moment.
+    const row = byKey.get(Buffer.from(job.jobKey ?? "").toString());
+    added.push(row ?? (await insertJob(db, job, preserveRunAt ? "preserve_run_at" : "replace")));
+  }
+  return added;
 }
 
 function flagSet(flags: NewJob["flags"]): string | null {

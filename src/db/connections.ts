@@ -65,7 +65,13 @@ export class Connections {
   over(source: ClientSource, deadlineMs: number): Database {
     const { noPreparedStatements } = this.#settings;
     const logger = this.#logger;
-    return new Database(source, { schema: this.#schema, logger, deadlineMs, noPreparedStatements, observe: (...facts) => this.observe?.(...facts) });
+    return new Database(source, {
+      schema: this.#schema,
+      logger,
+      deadlineMs,
+      noPreparedStatements,
+      observe: (...facts) => this.observe?.(...facts),
+    });
   }
 
   /** Pings each connection before lending it, so that a long deadline is not spent on a dead one. */

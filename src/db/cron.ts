@@ -63,10 +63,7 @@ export interface TickJobs {
   readonly ticks: readonly { readonly runAt: string; readonly payload: string }[];
 }
 
-const ADD_JOB = "(@schema.add_job($4, tick.payload, $5, tick.run_at, $6, $7, $8, null, $9)).id";
-
-// One statement, so that a node that freezes holds no lock. graphile-worker's add_job adds nothing
-// if a node leases the key's job at that moment, hence the second try.
+// One statement, so that a node that freezes holds no lock.
 const CLAIM_TICKS: Operation = {
   name: "claim ticks",
   sql: `
@@ -83,7 +80,7 @@ const CLAIM_TICKS: Operation = {
       returning known.last_tick
     )
     select date_part('epoch', last_tick) * 1e3 as last_tick, (
-      select count(coalesce(${ADD_JOB}, ${ADD_JOB}))
+      select count((@schema.howdah_add_job($4, tick.payload, $5, tick.run_at, $6, $7, $8, null, $9)).id)
       from claimed, unnest($2::timestamptz[], $3::json[]) as tick (run_at, payload)
       where tick.run_at > claimed.last_tick
     ) as added

@@ -84,7 +84,9 @@ export class Database implements Queryable {
     }
   }
 
-  async transaction<T>(work: (transaction: Queryable) => Promise<T>): Promise<T> {
+  async transaction<T>(
+    work: (transaction: Queryable, client: pg.PoolClient) => Promise<T>,
+  ): Promise<T> {
     const { begin, commit, rollback } = this.#options.usesSavepoints ? SAVEPOINT : TRANSACTION;
     return borrow(this.#source, async (client, discard) => {
       const transaction: Queryable = {
@@ -93,7 +95,7 @@ export class Database implements Queryable {
       };
       await transaction.query(begin);
       try {
-        const result = await work(transaction);
+        const result = await work(transaction, client);
         await transaction.query(commit);
         return result;
       } catch (error) {

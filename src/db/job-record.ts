@@ -56,10 +56,33 @@ function startOfField(record: string, field: number): number {
   return start;
 }
 
+function readField(record: string, field: number): string {
+  const start = startOfField(record, field);
+  return record.slice(start, record.indexOf(FIELD_SEPARATOR, start));
+}
+
 /** In milliseconds since 1970. */
 export function readRunAtMs(record: string): number {
-  const start = startOfField(record, 8);
-  return Number(record.slice(start, record.indexOf(FIELD_SEPARATOR, start))) * 1000;
+  return Number(readField(record, 8)) * 1000;
+}
+
+export interface RareFields {
+  readonly key: Job["key"];
+  readonly lastError: Job["last_error"];
+  readonly flags: Job["flags"];
+  /** Which of its task's budgets the job draws on. */
+  readonly rateKey: string;
+}
+
+export function readRareFields(record: string): RareFields {
+  const text = readField(record, 11) || "[null,null,null]";
+  const [key, lastError, flags, rateKey] = JSON.parse(text) as [
+    string,
+    string,
+    Job["flags"],
+    string?,
+  ];
+  return { key, lastError, flags, rateKey: rateKey ?? "" };
 }
 
 /** The payload as JSON; empty if it is over the size limit. */
@@ -77,13 +100,10 @@ export interface JobContext {
 
 export function readJob(record: string, payload: unknown, context: JobContext): Job {
   const head = readHead(record);
-  const [revision, runAt, createdAt, updatedAt, rare] = record.split(FIELD_SEPARATOR, 12).slice(7);
-  const [key, lastError, flags] = (rare ? JSON.parse(rare) : [null, null, null]) as [
-    Job["key"],
-    Job["last_error"],
-    Job["flags"],
-  ];
-  const date = (seconds: string | undefined): Date => fromMicroseconds(Number(seconds || runAt) * 1e6);
+  const [revision, runAt, createdAt, updatedAt] = record.split(FIELD_SEPARATOR, 11).slice(7);
+  const { key, lastError, flags } = readRareFields(record);
+  const date = (seconds: string | undefined): Date =>
+    fromMicroseconds(Number(seconds || runAt) * 1e6);
   return {
     id: head.id,
     job_queue_id: head.queueId === 0 ? null : head.queueId,

@@ -4,13 +4,31 @@ import type { Operation, Queryable } from "./database.ts";
 import { RECORD_SEPARATOR } from "./job-record.ts";
 import { MAX_PAYLOAD_BYTES } from "./job.ts";
 
-/** How much a node can take. See migrations/0006_lease.sql for the units. */
+/** How much a node can take. See migrations/0010_lease.sql for the units. */
 export interface Room {
   readonly maxJobs: number;
   readonly freeSlots: number;
   readonly slotRoom: number;
   readonly threadRoom: number;
   readonly byteRoom: number;
+}
+
+/** Without a path, a task has one cap or budget, under the empty key. */
+interface Keyed {
+  readonly limit: number;
+  readonly path?: readonly string[];
+}
+
+export interface RateGate extends Keyed {
+  /** The keys whose budget is spent. */
+  readonly spent?: Readonly<Record<string, true>>;
+  /** What is left of other keys' budgets, where that is known. */
+  readonly allowances?: Readonly<Record<string, number>>;
+}
+
+export interface Limit {
+  readonly cap: Keyed | undefined;
+  readonly rate: RateGate | undefined;
 }
 
 /** Where a lease ended. Only the database reads it. */
@@ -22,6 +40,8 @@ export interface LeaseRequest extends Room {
   readonly epoch: number | null;
   readonly tasks: readonly { id: number; slotCost: number; threadCost: number }[];
   readonly forbiddenFlags: readonly string[] | null;
+  /** By task id. */
+  readonly limits: Readonly<Record<number, Limit>> | null;
   readonly nodeNow: Date | null;
   readonly bookmark: Bookmark | null;
 }
@@ -40,7 +60,7 @@ export interface Lease {
 
 const LEASE: Operation = {
   name: "lease",
-  sql: "select * from @schema.howdah_lease($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)",
+  sql: "select * from @schema.howdah_lease($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15)",
 };
 
 interface LeaseRow {
@@ -68,6 +88,7 @@ export async function leaseJobs(db: Queryable, request: LeaseRequest): Promise<L
       request.byteRoom,
       MAX_PAYLOAD_BYTES,
       request.forbiddenFlags,
+      request.limits && JSON.stringify(request.limits),
       request.nodeNow,
       request.bookmark,
     ]),

@@ -1,15 +1,19 @@
 import { onlyRow } from "./database.ts";
 import type { Operation, Queryable } from "./database.ts";
 
-/** Both are shared by all schemas of a database. */
+/** Channels are shared by all schemas of a database. */
 export const JOBS_CHANNEL = "jobs:insert";
 export const MIGRATIONS_CHANNEL = "worker:migrate";
+/** A job was cancelled, or a schedule changed. */
+export const CONTROL_CHANNEL = "howdah:control";
 export const PROBE_CHANNEL = "howdah:probe";
 
 const LISTEN: Operation = {
   name: "listen",
   isAdHoc: true,
-  sql: `listen "${JOBS_CHANNEL}"; listen "${MIGRATIONS_CHANNEL}"; listen "${PROBE_CHANNEL}"`,
+  sql: [JOBS_CHANNEL, MIGRATIONS_CHANNEL, CONTROL_CHANNEL, PROBE_CHANNEL]
+    .map((channel) => `listen "${channel}"`)
+    .join("; "),
 };
 const PING: Operation = { name: "ping", isAdHoc: true, sql: "select pg_backend_pid() as pid" };
 const PROBE: Operation = {

@@ -31,24 +31,30 @@ const HEARTBEAT: Operation = {
       where id = $1 and not is_dead
       returning id
     )
-    select exists (select from beat) as is_alive,
-           (select 1000 * date_part('epoch', max(lease_timeout)) from @schema.howdah_nodes
-            where id <> $1 and (is_dead or heartbeat_at + lease_timeout < clock_timestamp())
-           ) as silent_peer_timeout_ms`,
+    select exists (select from beat) as "isAlive", (
+      select 1000 * date_part('epoch', max(lease_timeout)) from @schema.howdah_nodes
+      where id <> $1 and (is_dead or heartbeat_at + lease_timeout < clock_timestamp())
+    ) as "silentPeerTimeoutMs", array(
+      select job_id::text from @schema.howdah_cancellations
+      where (select locked_by from @schema._private_jobs where id = job_id order by id limit 1) = $1
+    ) as "cancelledIds", (
+      select coalesce(sum(hashtext(identifier || updated_at))::text, '') from @schema.howdah_schedules
+    ) as "schedulesVersion"`,
 };
 
+/** The reply also brings what notifications only hint at. */
 export interface Heartbeat {
   /** False once the node has been given up for dead. */
   readonly isAlive: boolean;
   /** The longest lease timeout among the peers that have outlasted theirs; null if none has. */
   readonly silentPeerTimeoutMs: number | null;
+  /** Of this node's jobs. */
+  readonly cancelledIds: readonly string[];
+  readonly schedulesVersion: string;
 }
 
 export async function sendHeartbeat(db: Queryable, id: string): Promise<Heartbeat> {
-  const row = onlyRow(
-    await db.query<{ is_alive: boolean; silent_peer_timeout_ms: number | null }>(HEARTBEAT, [id]),
-  );
-  return { isAlive: row.is_alive, silentPeerTimeoutMs: row.silent_peer_timeout_ms };
+  return onlyRow(await db.query<Heartbeat>(HEARTBEAT, [id]));
 }
 
 const UNREGISTER: Operation = {

@@ -4,6 +4,7 @@ import type { Node } from "../coordinator/node.ts";
 import { Watcher } from "../coordinator/watcher.ts";
 import { checkParsedItems, parseCrontab, readCrontab } from "../cron/parse.ts";
 import { CronScheduler } from "../cron/scheduler.ts";
+import { StoredSchedules } from "../cron/stored.ts";
 import type { ParsedCronItem } from "../cron/types.ts";
 import { codeOf } from "../support/errors.ts";
 import type { Emitter } from "./emitter.ts";
@@ -11,6 +12,11 @@ import type { Cron } from "./event-types.ts";
 import type { SharedOptions } from "./options.ts";
 import { resolveSetup } from "./setup.ts";
 import type { Setup } from "./setup.ts";
+
+const TICK_EVENTS: Partial<Record<string, "cronDue" | "cronTicked">> = {
+  schedule: "cronDue",
+  scheduled: "cronTicked",
+};
 
 export interface WatchedCronItems {
   items: ParsedCronItem[];
@@ -62,8 +68,16 @@ export function attachCron(
       useNodeTime: settings.useNodeTime,
       emit(event) {
         const { type, ...fields } = event;
-        const added = event.type === "scheduled" ? event.jobsAndIdentifiers : [];
-        for (const { job } of added) node.context.events.emit("cronTicked", job.task);
+        const name = TICK_EVENTS[type];
+        const ticks = name && "jobsAndIdentifiers" in event ? event.jobsAndIdentifiers : [];
+        for (const { identifier, job } of ticks) {
+          if (name)
+            node.context.events.emit(name, {
+              identifier,
+              task: job.task,
+              tick: new Date(job.runAt),
+            });
+        }
         emitter.emit(`cron:${type}`, { cron, ...fields } as never);
       },
     },
@@ -72,8 +86,15 @@ export function attachCron(
   const cron: Cron = { release: () => scheduler.stop(), promise: node.finished };
   node.attach(scheduler);
 
+  const sources = { crontab: items, stored: [] as ParsedCronItem[] };
+  const update = (changed: Partial<typeof sources>): void =>
+    scheduler.setItems(Object.values(Object.assign(sources, changed)).flat());
+  const schedules = new StoredSchedules(node.link.chores, logger, (stored) => update({ stored }));
+  node.context.events.on("schedulesSeen", (version) => schedules.sawVersion(version));
+  node.attach(schedules);
+
   if (settings.watch && !options.parsedCronItems && typeof options.crontab !== "string") {
-    const reload = async (): Promise<void> => scheduler.setItems(await readCrontabFile(setup));
+    const reload = async (): Promise<void> => update({ crontab: await readCrontabFile(setup) });
     node.attach(new Watcher("the crontab", crontabPathOf(setup), reload, logger));
   }
 }

@@ -62,7 +62,7 @@ const JOB_EVENTS = ["job:start", "job:success", "job:error", "job:failed", "job:
 export function emitJobEvents(node: Node, emitter: Emitter, workers: Workers): void {
   const { events } = node.context;
   const isHeard = emitter.watch(JOB_EVENTS);
-  events.watchesJobs = isHeard;
+  events.watchJobs(isHeard);
 
   events.on("jobStarted", (held) => {
     workers.occupy(held);
@@ -73,7 +73,7 @@ export function emitJobEvents(node: Node, emitter: Emitter, workers: Workers): v
     const about = { worker: workers.of(held), job: held.job };
     if (ending.outcome.kind === "done") {
       emitter.emit("job:success", about);
-    } else {
+    } else if (ending.outcome.kind !== "snoozed") {
       const failure = { ...about, error: errorOf(ending), batchJobErrors: ending.batchErrors };
       emitter.emit("job:error", failure);
       if (ending.outcome.kind === "failed") emitter.emit("job:failed", failure);
@@ -91,6 +91,7 @@ export function emitJobEvents(node: Node, emitter: Emitter, workers: Workers): v
 }
 
 function errorOf({ outcome, thrown }: Ending): unknown {
-  if (outcome.kind === "done") return null;
+  if (outcome.kind === "done" || outcome.kind === "snoozed") return null;
+  if (outcome.kind === "cancelled") return new Error("The job was cancelled");
   return outcome.kind === "returned" ? new Error("The job was interrupted") : thrown;
 }

@@ -53,12 +53,18 @@ export function makeNode(setup: Setup, { once, client, isRunner }: NodeRequest):
     (connections ??= new Connections(settings, logger, options.pgPool));
   let made: HandlerServices | undefined;
   const services = (): HandlerServices =>
-    (made ??= makeServices(client ? sameClient(client) : connect().applicationPool, settings, logger, (task, count) => events.emit("jobsAdded", task, count)));
+    (made ??= makeServices(
+      client ? sameClient(client) : connect().applicationPool,
+      settings,
+      logger,
+      (task, count) => events.emit("jobsAdded", task, count),
+    ));
   const node = new Node({
     settings,
     logger,
     once,
     handlers,
+    context: options.context,
     forbiddenFlags,
     logsSuccess: !process.env.NO_LOG_SUCCESS,
     inlineServices: services,
@@ -112,6 +118,9 @@ function checkThreads({ options, settings, logger }: Setup, hasClosures: boolean
     if (options.threads) throw new HowdahError(`The option threads needs a taskDirectory: ${why}.`);
     logger.warn(`Running inline although threads is set, because ${why}.`);
     return { ...settings, threads: 0 };
+  }
+  if (settings.threads > 0 && options.context !== undefined) {
+    throw new HowdahError("The option context cannot go to a thread: use a setup module.");
   }
   if (settings.threads === 0 && settings.threadMemory !== undefined) {
     throw new HowdahError("--thread-memory (threadMemory) cannot limit handlers that run inline.");

@@ -4,6 +4,7 @@ import type { OptionKey } from "../config/options.ts";
 import type { Duration } from "../config/values.ts";
 import type { ParsedCronItem } from "../cron/types.ts";
 import type { LoggerLike } from "../support/logger.ts";
+import type { Plugin } from "../tasks/plugins.ts";
 import type { TaskList } from "../tasks/types.ts";
 import type { WorkerEvents } from "./event-types.ts";
 
@@ -51,12 +52,25 @@ export interface WorkerPoolOptions extends WorkerSharedOptions {
   noHandleSignals?: boolean;
   /** `HOST:PORT` on which to serve /healthz, /readyz and /metrics. */
   http?: string;
+  /** Move jobs that failed for good to `howdah_dead_letters`. */
+  deadLetter?: boolean;
+  /** Delete jobs that failed for good. */
+  discardFailed?: boolean;
+  /** Keep finished jobs and their results for this long. */
+  keepCompleted?: Duration;
+  /** The path of a module that makes `helpers.context`, once in each thread. */
+  setup?: string;
+  /** `helpers.context`, for handlers that run inline. */
+  context?: Howdah.Context;
+  /** Plugins, or the paths of their modules. In threads, interceptors need a path. */
+  plugins?: (Plugin | string)[];
+  /** The URL of a Redis in which to keep rate limits. */
+  redis?: string;
 }
 
-export interface RunOnceOptions extends SharedOptions {
+export interface RunOnceOptions extends Omit<WorkerPoolOptions, "concurrency"> {
   /** The worker's id in events. */
   workerId?: string;
-  noHandleSignals?: boolean;
   concurrency?: 1;
 }
 

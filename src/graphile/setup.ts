@@ -39,11 +39,13 @@ const OBJECT_KEYS = [
   "crontab",
   "parsedCronItems",
   "workerId",
+  "context",
 ] satisfies (keyof AnyOptions)[];
 
 const RIVALS = [
   ["pgPool", "connectionString"],
   ["taskList", "taskDirectory"],
+  ["context", "setup"],
   ["crontab", "crontabFile"],
   ["crontab", "parsedCronItems"],
   ["crontabFile", "parsedCronItems"],

@@ -1,7 +1,7 @@
 import type { Node } from "../coordinator/node.ts";
 import { asError } from "../support/errors.ts";
 import { abortError, SHUTDOWN } from "../tasks/abort.ts";
-import { rejectionOn } from "../tasks/active-job.ts";
+import { rejectionOn } from "../tasks/helpers.ts";
 import type { TaskList } from "../tasks/types.ts";
 import type { Emitter } from "./emitter.ts";
 import type { WorkerPool } from "./event-types.ts";

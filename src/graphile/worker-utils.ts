@@ -1,5 +1,11 @@
 import { cleanup } from "../client/cleanup.ts";
 import type { CleanupOptions } from "../client/cleanup.ts";
+import { controlsOn } from "../client/controls.ts";
+import type { Controls } from "../client/controls.ts";
+import { deadLettersOn } from "../client/dead-letters.ts";
+import type { DeadLetters } from "../client/dead-letters.ts";
+import { getJob, waitForJob } from "../client/results.ts";
+import type { WaitOptions } from "../client/results.ts";
 import { clientDatabase, makeServices } from "../client/services.ts";
 import {
   completeJobs,
@@ -9,14 +15,15 @@ import {
 } from "../db/admin.ts";
 import type { Rescheduling } from "../db/admin.ts";
 import { Connections } from "../db/connections.ts";
+import type { JobInfo } from "../db/job-info.ts";
 import type { DbJob, Job } from "../db/job.ts";
-import type { Helpers, PayloadOf, TaskName, TaskSpec } from "../tasks/types.ts";
+import type { Helpers, PayloadOf, TaskRef, TaskSpec } from "../tasks/types.ts";
 import type { WorkerUtilsOptions } from "./options.ts";
 import { resolveSetup } from "./setup.ts";
 import type { Setup } from "./setup.ts";
 
 /** The calls that take job ids pass over running jobs, and return the jobs that they changed. */
-export interface WorkerUtils extends Helpers {
+export interface WorkerUtils extends Helpers, Controls {
   /** Closes the connections, after those in use have been given back. */
   release: () => Promise<void>;
   migrate: () => Promise<void>;
@@ -26,6 +33,11 @@ export interface WorkerUtils extends Helpers {
   /** Only for workers that are known to be dead. */
   forceUnlockWorkers: (workerIds: string[]) => Promise<void>;
   cleanup: (options?: CleanupOptions) => Promise<void>;
+  /** A job in any state; null if it has left no trace. */
+  getJob: (id: string) => Promise<JobInfo | null>;
+  /** Resolves with the result that the history keeps. Rejects with a JobFailedError. */
+  waitForJob: (id: string, options?: WaitOptions) => Promise<unknown>;
+  deadLetters: DeadLetters;
 }
 
 /** For adding and managing jobs, in a process that need not run any. */
@@ -56,14 +68,18 @@ export async function utilsWith({ settings, logger, options }: Setup): Promise<W
     rescheduleJobs: (ids, changes) => rescheduleJobs(db, ids, changes),
     forceUnlockWorkers: (workerIds) => forceUnlockWorkers(db, workerIds),
     cleanup: (tasks) => cleanup(db, tasks),
+    getJob: (id) => getJob(db, id),
+    waitForJob: (id, waiting) => waitForJob(db, id, waiting),
+    deadLetters: deadLettersOn(db),
+    ...controlsOn(db),
   };
 }
 
 /** Connects, adds one job and disconnects. For more than a few, use `makeWorkerUtils`. */
-export async function addJobAdhoc<Name extends TaskName = string>(
+export async function addJobAdhoc<Ref extends TaskRef = string>(
   options: WorkerUtilsOptions,
-  identifier: Name,
-  payload: PayloadOf<Name>,
+  identifier: Ref,
+  payload: PayloadOf<Ref>,
   spec?: TaskSpec,
 ): Promise<Job> {
   const utils = await makeWorkerUtils(options);

@@ -79,7 +79,7 @@ export class Metrics {
       }
     });
     events.on("jobsAdded", (task, count) => (added.of(task).count += count));
-    events.on("cronTicked", (task) => {
+    events.on("cronTicked", ({ task }) => {
       ticks.of(task).count += 1;
       added.of(task).count += 1;
     });
@@ -138,6 +138,9 @@ export class Metrics {
       this.#latest && monotonicNow() - this.#latest.at < RECENT_MS ? this.#latest : undefined;
 
     gauge("ready", "1 if the node can take jobs.", () => Number(node.problem === undefined));
+    gauge("rate_limit_store_up", "0 while rate-limited tasks wait for their store.", () =>
+      Number(node.pipeline.limiter.trouble.failures === 0),
+    );
     gauge("slots", "How many jobs may run at once.", () => settings.concurrency);
     gauge("slots_in_use", "Slots that have a job.", () => dispatcher.load().slotsInUse);
     gauge("threads", "Worker threads; 0 inline.", () => settings.threads);

@@ -20,7 +20,12 @@ export class HttpServer implements Service {
   readonly #metrics: Metrics;
   readonly #otherRoutes: RequestListener | undefined;
 
-  constructor(node: Node, connections: Connections, address: Address, otherRoutes?: RequestListener) {
+  constructor(
+    node: Node,
+    connections: Connections,
+    address: Address,
+    otherRoutes?: RequestListener,
+  ) {
     const pool = connections.openReserved(1, GAUGE_DEADLINE_MS);
     this.#node = node;
     this.#address = address;

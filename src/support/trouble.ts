@@ -41,6 +41,17 @@ export class Trouble {
     return backoffDelay(this.#failures);
   }
 
+  /** Runs a step of a `Loop`. If it fails, the wait until the next is a backoff. */
+  async attempt(step: () => Promise<number>): Promise<number> {
+    try {
+      const waitMs = await step();
+      this.succeeded();
+      return waitMs;
+    } catch (error) {
+      return this.failed(error);
+    }
+  }
+
   succeeded(): void {
     if (this.#failures === 0) return;
     this.#logger.info(`Able to ${this.#activity} again`, { failures: this.#failures });

@@ -1,24 +1,36 @@
 import { setMaxListeners } from "node:events";
 
-import { readJob } from "../db/job-record.ts";
+import type { Completion } from "../db/held.ts";
 import type { JobContext, JobHead } from "../db/job-record.ts";
-import { ignore } from "../support/deferred.ts";
-import { abortError } from "./abort.ts";
+import { monotonicNow } from "../support/clock.ts";
+import { messageOf } from "../support/errors.ts";
+import type { Logger } from "../support/logger.ts";
+import { abortError, isJobsOwn } from "./abort.ts";
 import type { AbortCause } from "./abort.ts";
-import type { HandlerServices, JobHelpers } from "./types.ts";
+import { MAX_RESULT_BYTES, toJson } from "./json.ts";
+import type { Attempt } from "./outcome.ts";
+import type { Runnable } from "./workshop.ts";
 
 /** One job while its handler runs. */
-export class ActiveJob {
+export class ActiveJob implements Attempt {
   readonly record: string;
   readonly head: JobHead;
   readonly context: JobContext;
+  readonly task: Runnable;
+  readonly startedAt: number;
   #abortCause: AbortCause | undefined;
   #controller: AbortController | undefined;
 
-  constructor(record: string, head: JobHead, context: JobContext) {
+  constructor(record: string, head: JobHead, context: JobContext, task: Runnable, now: number) {
     this.record = record;
     this.head = head;
     this.context = context;
+    this.task = task;
+    this.startedAt = now;
+  }
+
+  get backoff(): Attempt["backoff"] {
+    return this.task.backoff;
   }
 
   get abortCause(): AbortCause | undefined {
@@ -35,76 +47,31 @@ export class ActiveJob {
   }
 
   abort(cause: AbortCause): void {
-    this.#abortCause ??= cause;
+    // A job that is cancelled during a shutdown is cancelled.
+    if (this.#abortCause === undefined || isJobsOwn(cause)) this.#abortCause = cause;
     this.#controller?.abort(abortError(cause));
   }
-}
 
-const SOURCE = Symbol("source");
-
-interface Source {
-  readonly active: ActiveJob;
-  readonly payload: unknown;
-  readonly services: HandlerServices;
-}
-
-const LAZY_HELPERS = {
-  job: ({ active, payload }) => readJob(active.record, payload, active.context),
-  logger: ({ active, services }) =>
-    services.logger.scope({
-      label: "job",
-      workerId: active.context.nodeId,
-      taskIdentifier: active.context.taskIdentifier,
-      jobId: active.head.id,
-    }),
-  getQueueName:
-    ({ active, services }) =>
-    (queueId = active.head.queueId) =>
-      queueId ? services.queueNameOf(queueId) : null,
-  abortSignal: ({ active }) => active.signal,
-  abortPromise: ({ active }) => rejectionOn(active.signal),
-} satisfies { [Key in keyof JobHelpers]?: (source: Source) => JobHelpers[Key] };
-
-type HelperSlots = Record<keyof JobHelpers, unknown> & { [SOURCE]: Source };
-
-// A proxy, because getters on a prototype would not survive `{ ...helpers }`, and getters on each
-// object cost more than the rest of an empty job.
-const FILL_ON_READ: ProxyHandler<HelperSlots> = {
-  get(slots, key: keyof typeof LAZY_HELPERS) {
-    if (slots[key] === undefined && Object.hasOwn(LAZY_HELPERS, key)) {
-      slots[key] = LAZY_HELPERS[key](slots[SOURCE]);
+  /** The result as the history keeps it, if it does. One that cannot be kept fails no job. */
+  resultText(result: unknown, logger: Logger): string | undefined {
+    if (result === undefined || this.task.keepMs === 0) return undefined;
+    try {
+      return toJson(result, `The result of job ${this.head.id}`, MAX_RESULT_BYTES);
+    } catch (error) {
+      logger.warn(`${messageOf(error)} It is not kept.`);
+      return undefined;
     }
-    return slots[key];
-  },
-};
+  }
 
-/** A job's `helpers`. Those that cost anything are built when first read. */
-export function makeHelpers(
-  active: ActiveJob,
-  payload: unknown,
-  services: HandlerServices,
-): JobHelpers {
-  const slots: HelperSlots = {
-    job: undefined,
-    logger: undefined,
-    getQueueName: undefined,
-    abortSignal: undefined,
-    abortPromise: undefined,
-    withPgClient: services.withPgClient,
-    query: services.query,
-    addJob: services.addJob,
-    addJobs: services.addJobs,
-    [SOURCE]: { active, payload, services },
-  };
-  return new Proxy(slots, FILL_ON_READ) as unknown as JobHelpers;
-}
-
-export function rejectionOn(signal: AbortSignal): Promise<void> {
-  const promise = new Promise<void>((_resolve, reject) => {
-    const onAbort = (): void => reject(signal.reason as Error);
-    if (signal.aborted) onAbort();
-    else signal.addEventListener("abort", onAbort, { once: true });
-  });
-  promise.catch(ignore);
-  return promise;
+  /** What ends this job in its handler's own transaction. */
+  completion(result: unknown, logger: Logger): Completion {
+    return {
+      jobId: this.head.id,
+      nodeId: this.context.nodeId,
+      attempts: this.head.attempts,
+      result: this.resultText(result, logger),
+      ranMs: monotonicNow() - this.startedAt,
+      keepMs: this.task.keepMs,
+    };
+  }
 }

@@ -1,22 +1,28 @@
+import { period } from "../config/values.ts";
+import { readRareFields } from "../db/job-record.ts";
+import type { JobHead } from "../db/job-record.ts";
 import { messageOf } from "../support/errors.ts";
+import { curveIn, DEFAULT_CURVE, delayOn } from "./backoff.ts";
+import type { BackoffFunction, Curve } from "./backoff.ts";
+import { wishOf } from "./errors.ts";
+import type { Timing } from "./errors.ts";
 
 interface Remainder {
   /** Replaces the payload, as JSON: the entries of a batch that are still to do. */
   readonly payload?: string;
 }
 
-interface Failure extends Remainder {
-  /** For `last_error`. */
-  readonly error: string;
-  /** How far `run_at` moves. A job without attempts moves too, as in graphile-worker. */
-  readonly delayMs: number;
-}
+/** A job without attempts gets a later `run_at` too, as in graphile-worker. */
+type Failure = Remainder & Timing & { readonly error: string };
 
 /** How a job ends. Only the settler writes one. */
 export type Outcome =
-  | { readonly kind: "done" }
+  /** `result` is JSON, for the history. */
+  | { readonly kind: "done"; readonly result?: string }
   | ({ readonly kind: "retry" } & Failure)
   | ({ readonly kind: "failed" } & Failure)
+  | ({ readonly kind: "snoozed" } & Timing)
+  | { readonly kind: "cancelled" }
   /** Given back to the queue, with its attempt. */
   | ({ readonly kind: "returned" } & Remainder);
 
@@ -29,38 +35,49 @@ export interface Ending {
 
 export const DONE: Ending = { outcome: { kind: "done" } };
 export const RETURNED: Ending = { outcome: { kind: "returned" } };
+export const CANCELLED: Ending = { outcome: { kind: "cancelled" } };
 
-interface Attempt {
-  readonly attempts: number;
-  readonly maxAttempts: number;
+export interface Attempt {
+  readonly head: Pick<JobHead, "attempts" | "maxAttempts">;
+  readonly record: string;
+  /** Its task's. */
+  readonly backoff: Curve | BackoffFunction | undefined;
 }
 
 export const MAX_ERROR_LENGTH = 10_000;
 
-export function retryDelayMs(attempts: number): number {
-  return Math.exp(Math.min(attempts, 10)) * 1000;
-}
-
-/** The job pays an attempt for what was thrown. */
+/** The job pays an attempt for what was thrown, unless that asks for a snooze. */
 export function failure(job: Attempt, thrown: unknown, payload?: string): Ending {
-  const kind = job.attempts < job.maxAttempts ? "retry" : "failed";
-  const delayMs = retryDelayMs(job.attempts);
-  return { outcome: { kind, error: storable(messageOf(thrown)), delayMs, payload }, thrown };
+  const wish = wishOf(thrown);
+  if (wish?.kind === "snooze") return { outcome: { ...wish, kind: "snoozed" } };
+  const isLast = wish?.kind === "fail" || job.head.attempts >= job.head.maxAttempts;
+  const timing = wish?.kind === "retry" ? wish : { delayMs: backoffMs(job, thrown) };
+  const error = storable(messageOf(thrown));
+  const fields = { ...timing, error, payload };
+  return { outcome: isLast ? { ...fields, kind: "failed" } : { ...fields, kind: "retry" }, thrown };
 }
 
 /** A job with `maxAttempts: 1` must never start twice, even through no fault of its own. */
-export function mayStartAgain(job: Attempt): boolean {
-  return job.maxAttempts > 1;
+export function mayStartAgain({ head }: Pick<Attempt, "head">): boolean {
+  return head.maxAttempts > 1;
 }
 
 /** The job had started, and something other than itself stopped it. */
 export function cutShort(job: Attempt, cause: string, payload?: string): Ending {
   if (mayStartAgain(job)) return { outcome: { kind: "returned", payload } };
-  return failure(
-    job,
-    new Error(`${cause}. With maxAttempts 1, the job is not started again.`),
-    payload,
-  );
+  const error = new Error(`${cause}. With maxAttempts 1, the job is not started again.`);
+  return failure(job, error, payload);
+}
+
+function backoffMs({ head: { attempts }, record, backoff }: Attempt, thrown: unknown): number {
+  const rule = curveIn(readRareFields(record).flags) ?? backoff ?? DEFAULT_CURVE;
+  if (typeof rule !== "function") return delayOn(rule, attempts);
+  try {
+    return period(rule(attempts, thrown));
+  } catch (error) {
+    process.emitWarning(`A backoff function failed, so the default applies: ${messageOf(error)}`);
+    return delayOn(DEFAULT_CURVE, attempts);
+  }
 }
 
 function storable(message: string): string {

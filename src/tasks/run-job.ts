@@ -1,28 +1,26 @@
 import { readPayloadText } from "../db/job-record.ts";
 import { MAX_PAYLOAD_BYTES } from "../db/job.ts";
 import { messageOf } from "../support/errors.ts";
-import { abortError } from "./abort.ts";
-import { makeHelpers } from "./active-job.ts";
+import type { Logger } from "../support/logger.ts";
+import { endingByAbort, isJobsOwn } from "./abort.ts";
 import type { ActiveJob } from "./active-job.ts";
+import { makeHelpers } from "./helpers.ts";
 import { cutShort, DONE, failure } from "./outcome.ts";
 import type { Ending } from "./outcome.ts";
-import type { Handler, HandlerServices } from "./types.ts";
+import type { HandlerServices } from "./types.ts";
 
 /**
  * Runs one job to its ending, in a thread and inline alike. It never throws, and returns a promise
  * only if the handler returned something.
  */
-export function runJob(
-  job: ActiveJob,
-  handler: Handler,
-  services: HandlerServices,
-): Ending | Promise<Ending> {
+export function runJob(job: ActiveJob, services: HandlerServices): Ending | Promise<Ending> {
   try {
+    const { handler } = job.task;
     const payload = readPayload(job);
     const result = handler(payload, makeHelpers(job, payload, services));
-    return result === undefined ? DONE : awaitResult(job, result, services);
+    return result === undefined ? DONE : awaitResult(job, result, services.logger);
   } catch (thrown) {
-    return failure(job.head, thrown);
+    return failure(job, thrown);
   }
 }
 
@@ -32,54 +30,55 @@ function readPayload(job: ActiveJob): unknown {
   return JSON.parse(text);
 }
 
-async function awaitResult(
-  job: ActiveJob,
-  pending: unknown,
-  services: HandlerServices,
-): Promise<Ending> {
+async function awaitResult(job: ActiveJob, pending: unknown, logger: Logger): Promise<Ending> {
   let ending: Ending;
   try {
     const result = await pending;
-    ending = Array.isArray(result) ? await awaitBatch(job, result, services) : DONE;
+    ending = Array.isArray(result)
+      ? await awaitBatch(job, result, logger)
+      : success(job, result, logger);
   } catch (thrown) {
-    ending = failure(job.head, thrown);
+    ending = failure(job, thrown);
   }
   return allowForAbort(job, ending);
 }
 
+function success(job: ActiveJob, value: unknown, logger: Logger): Ending {
+  const result = job.resultText(value, logger);
+  return result === undefined ? DONE : { outcome: { kind: "done", result } };
+}
+
 /** Of an array payload, only the entries whose promises reject are tried again. */
-async function awaitBatch(
-  job: ActiveJob,
-  results: unknown[],
-  services: HandlerServices,
-): Promise<Ending> {
+async function awaitBatch(job: ActiveJob, results: unknown[], logger: Logger): Promise<Ending> {
   // Awaited even if it is no batch, so that no rejection in it goes unhandled.
   const settled = await Promise.allSettled(results);
-  // Read again, as the handler may have changed its copy.
-  const entries = readPayload(job);
-  if (!Array.isArray(entries)) return DONE;
-  if (entries.length !== settled.length) {
-    services.logger.warn(
-      `The task "${job.context.taskIdentifier}" returned ${settled.length} results for a batch of ` +
-        `${entries.length} entries. They cannot be matched up, so the job counts as done.`,
-    );
-    return DONE;
-  }
-
   const batchErrors = settled.flatMap((entry): unknown[] =>
     entry.status === "rejected" ? [entry.reason] : [],
   );
-  if (batchErrors.length === 0) return DONE;
-  const remaining = entries.filter((_, index) => settled[index]?.status === "rejected");
-  const error = new Error(`Batch failures:\n${batchErrors.map(messageOf).join("\n")}`);
-  return { ...failure(job.head, error, JSON.stringify(remaining)), batchErrors };
+  // Read again, as the handler may have changed its copy.
+  const entries = batchErrors.length > 0 ? readPayload(job) : undefined;
+  if (Array.isArray(entries) && entries.length === settled.length) {
+    const remaining = entries.filter((_, index) => settled[index]?.status === "rejected");
+    const error = new Error(`Batch failures:\n${batchErrors.map(messageOf).join("\n")}`);
+    return { ...failure(job, error, JSON.stringify(remaining)), batchErrors };
+  }
+  if (Array.isArray(entries)) {
+    logger.warn(
+      `The task "${job.context.taskIdentifier}" returned ${settled.length} results for a batch of ` +
+        `${entries.length} entries. They cannot be matched up, so the job counts as done.`,
+    );
+  }
+  const values = settled.map((entry) => (entry.status === "fulfilled" ? entry.value : null));
+  return success(job, values, logger);
 }
 
-function allowForAbort({ abortCause, head }: ActiveJob, ending: Ending): Ending {
+function allowForAbort(job: ActiveJob, ending: Ending): Ending {
+  const { abortCause } = job;
   if (abortCause === undefined) return ending;
   const { outcome } = ending;
   const remaining = "payload" in outcome ? outcome.payload : undefined;
   // Even if the handler returned: it may have given up quietly on seeing the signal.
-  if (abortCause.kind === "timeout") return failure(head, abortError(abortCause), remaining);
-  return outcome.kind === "done" ? ending : cutShort(head, abortCause.message, remaining);
+  if (isJobsOwn(abortCause)) return endingByAbort(job, abortCause, remaining);
+  const hasEndedWell = outcome.kind === "done" || outcome.kind === "snoozed";
+  return hasEndedWell ? ending : cutShort(job, abortCause.message, remaining);
 }

@@ -1,9 +1,12 @@
-import type { QueryResult, QueryResultRow } from "pg";
+import type { ClientBase, PoolClient, QueryResult, QueryResultRow } from "pg";
 
 import type { JobKeyMode } from "../db/add.ts";
 import type { WithPgClient } from "../db/clients.ts";
+import type { Completion } from "../db/held.ts";
 import type { Job } from "../db/job.ts";
 import type { Logger } from "../support/logger.ts";
+import type { BackoffRule } from "./backoff.ts";
+import type { PriorityName } from "./priority.ts";
 
 declare global {
   // eslint-disable-next-line @typescript-eslint/no-namespace -- the name that users already extend
@@ -11,6 +14,13 @@ declare global {
     /** Extend this with `task_name: PayloadType` entries to have payloads checked. */
     // eslint-disable-next-line @typescript-eslint/no-empty-object-type
     interface Tasks {}
+  }
+
+  // eslint-disable-next-line @typescript-eslint/no-namespace
+  namespace Howdah {
+    /** Extend this with what your setup module returns, to type `helpers.context`. */
+    // eslint-disable-next-line @typescript-eslint/no-empty-object-type
+    interface Context {}
   }
 }
 
@@ -20,16 +30,28 @@ export type PromiseOrDirect<T> = Promise<T> | T;
 // eslint-disable-next-line @typescript-eslint/no-redundant-type-constituents
 export type TaskName = keyof GraphileWorker.Tasks | (string & {});
 
-export type PayloadOf<Name> = Name extends keyof GraphileWorker.Tasks
-  ? GraphileWorker.Tasks[Name]
-  : unknown;
+/** What `defineTask` returns: a handler that also stands for its task when a job is added. */
+export interface DefinedTask<Input = unknown, Result = unknown> {
+  (payload: Input, helpers: Omit<JobHelpers, keyof HowdahHelpers>): Promise<Result>;
+  readonly taskName: string;
+}
+
+/** A task's name, or its definition. */
+export type TaskRef = TaskName | DefinedTask<never>;
+
+export type PayloadOf<Ref> =
+  Ref extends DefinedTask<infer Input>
+    ? Input
+    : Ref extends keyof GraphileWorker.Tasks
+      ? GraphileWorker.Tasks[Ref]
+      : unknown;
 
 export interface TaskSpec {
   /** Jobs of one named queue run one at a time. */
   queueName?: string;
   runAt?: Date;
   /** Lower runs first. The default is 0. */
-  priority?: number;
+  priority?: number | PriorityName;
   /** The default is 25. */
   maxAttempts?: number;
   /** Lets a later add replace this job, and `remove_job` remove it. */
@@ -37,27 +59,31 @@ export interface TaskSpec {
   jobKeyMode?: JobKeyMode;
   /** Nodes pass over jobs with a flag in their `forbiddenFlags`. */
   flags?: string[];
+  /** In place of the task's. */
+  backoff?: BackoffRule;
+  /** Adds the job on this connection, and so in its transaction. */
+  client?: ClientBase;
 }
 
-export interface AddJobsJobSpec<Name extends TaskName = string> extends Omit<
+export interface AddJobsJobSpec<Ref extends TaskRef = string> extends Omit<
   TaskSpec,
-  "jobKeyMode"
+  "jobKeyMode" | "client"
 > {
-  identifier: Name;
-  payload: PayloadOf<Name>;
+  identifier: Ref;
+  payload: PayloadOf<Ref>;
   jobKeyMode?: never;
 }
 
-export type AddJobFunction = <Name extends TaskName = string>(
-  identifier: Name,
-  payload: PayloadOf<Name>,
+export type AddJobFunction = <Ref extends TaskRef = string>(
+  identifier: Ref,
+  payload: PayloadOf<Ref>,
   spec?: TaskSpec,
 ) => Promise<Job>;
 
-// eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- callers may name it
-export type AddJobsFunction = <Specs extends readonly AddJobsJobSpec[]>(
-  jobSpecs: Specs,
+export type AddJobsFunction = <Refs extends readonly TaskRef[]>(
+  jobSpecs: { readonly [Index in keyof Refs]: AddJobsJobSpec<Refs[Index]> },
   jobKeyPreserveRunAt?: boolean,
+  options?: Pick<TaskSpec, "client">,
 ) => Promise<readonly Job[]>;
 
 export interface Helpers {
@@ -67,7 +93,20 @@ export interface Helpers {
   addJobs: AddJobsFunction;
 }
 
-export interface JobHelpers extends Helpers {
+/** The helpers that a graphile-worker node does not have. */
+export interface HowdahHelpers {
+  /** What the setup module returned on this thread, or the option `context`. */
+  context: Howdah.Context;
+  /** Shows any JSON value, of up to 64 KiB, to `getJob`. It need not be awaited. */
+  progress: (value: unknown) => Promise<void>;
+  /**
+   * Runs `work` in a transaction that also completes the job, so that its writes happen exactly once.
+   * It rolls back, and rejects, if this node no longer holds the job.
+   */
+  completeInTransaction: <Result>(work: (client: PoolClient) => Promise<Result>) => Promise<Result>;
+}
+
+export interface JobHelpers extends Helpers, HowdahHelpers {
   job: Job;
   /** The name of the given queue, or of this job's. */
   getQueueName: (queueId?: number | null) => PromiseOrDirect<string | null>;
@@ -81,12 +120,11 @@ export interface JobHelpers extends Helpers {
   abortPromise: Promise<void>;
 }
 
-/** A handler for an array payload may return a promise for each entry. */
+/** The history keeps what it returns. For an array payload, that may be a promise for each entry. */
 export type Task<Name extends TaskName = string & {}> = (
   payload: PayloadOf<Name>,
   helpers: JobHelpers,
-  // eslint-disable-next-line @typescript-eslint/no-invalid-void-type
-) => PromiseOrDirect<void | unknown[]>;
+) => unknown;
 
 export type TaskList = {
   // eslint-disable-next-line @typescript-eslint/no-explicit-any -- admits handlers of any payload
@@ -99,5 +137,11 @@ export type Handlers = ReadonlyMap<string, Handler>;
 /** What the handlers on one thread share. */
 export interface HandlerServices extends Helpers {
   readonly query: JobHelpers["query"];
+  readonly context: unknown;
+  readonly saveProgress: (jobId: string, nodeId: string, progress: string) => Promise<void>;
+  readonly completeWith: <Result>(
+    work: (client: PoolClient) => Promise<Result>,
+    completionOf: (result: Result) => Completion,
+  ) => Promise<Result>;
   readonly queueNameOf: (queueId: number) => Promise<string>;
 }

@@ -3,7 +3,8 @@ import { monotonicNow } from "../support/clock.ts";
 import { ActiveJob } from "../tasks/active-job.ts";
 import { DONE } from "../tasks/outcome.ts";
 import { runJob } from "../tasks/run-job.ts";
-import type { Handlers, HandlerServices } from "../tasks/types.ts";
+import type { HandlerServices } from "../tasks/types.ts";
+import type { Runnable, Workshop } from "../tasks/workshop.ts";
 import type { Board } from "./board.ts";
 import { BusyMeter } from "./busy-meter.ts";
 import type { AbortOrder, Chunk, JobReport } from "./protocol.ts";
@@ -11,10 +12,18 @@ import type { AbortOrder, Chunk, JobReport } from "./protocol.ts";
 /** A chunk that has run this long was misjudged. Its remaining jobs are better placed afresh. */
 export const CHUNK_OVERRUN_MS = 10;
 
+const REMOVED_TASK: Runnable = {
+  handler() {
+    throw new Error("The task was removed from this node after the job was leased");
+  },
+  backoff: undefined,
+  keepMs: 0,
+};
+
 /** Runs chunks on this event loop: a thread's, or inline the coordinator's own. */
 export class ChunkRunner {
   readonly #board: Board;
-  readonly #handlers: Handlers;
+  readonly #tasks: Workshop["tasks"];
   readonly #services: HandlerServices;
   readonly #report: (report: JobReport) => void;
   readonly #meter = new BusyMeter();
@@ -22,13 +31,13 @@ export class ChunkRunner {
 
   constructor(
     board: Board,
-    handlers: Handlers,
+    { tasks, context }: Workshop,
     services: HandlerServices,
     report: (report: JobReport) => void,
   ) {
     this.#board = board;
-    this.#handlers = handlers;
-    this.#services = services;
+    this.#tasks = tasks;
+    this.#services = { ...services, context };
     this.#report = report;
   }
 
@@ -44,15 +53,14 @@ export class ChunkRunner {
     for (const record of chunk.records.split(RECORD_SEPARATOR)) {
       const head = readHead(record);
       const taskIdentifier = chunk.taskNames[head.taskId] ?? "";
-      const handler = this.#handlers.get(taskIdentifier) ?? removedTask;
+      const task = this.#tasks.get(taskIdentifier) ?? REMOVED_TASK;
       if (now > stopAt || !board.claim(cell, index, now)) break;
       if (isWatched) this.#report({ type: "started", cell, index });
 
-      const job = new ActiveJob(record, head, { taskIdentifier, nodeId, lockedAt });
-      const startedAt = now;
+      const job = new ActiveJob(record, head, { taskIdentifier, nodeId, lockedAt }, task, now);
       const mark = this.#meter.enter(now);
       board.setOnCpu(cell);
-      let ending = runJob(job, handler, this.#services);
+      let ending = runJob(job, this.#services);
       board.setOnCpu(undefined);
       if (ending instanceof Promise) {
         this.#awaited.set(cell, { index, job, mark });
@@ -61,7 +69,7 @@ export class ChunkRunner {
       }
 
       now = monotonicNow();
-      board.setTiming(cell, index, now - startedAt, this.#meter.leave(now, mark));
+      board.setTiming(cell, index, now - job.startedAt, this.#meter.leave(now, mark));
       // Before the board shows it finished, or the coordinator would take it for done.
       if (isWatched || ending !== DONE) this.#report({ type: "ended", cell, index, ending });
       board.finish(cell);
@@ -85,8 +93,4 @@ export class ChunkRunner {
     this.#report({ type: "abort-seen", cell });
     awaited.job.abort(cause);
   }
-}
-
-function removedTask(): never {
-  throw new Error("The task was removed from this node after the job was leased");
 }

@@ -6,6 +6,8 @@ import { Logger } from "../support/logger.ts";
 import type { LogMeta } from "../support/logger.ts";
 import { loadTasks } from "../tasks/load.ts";
 import type { Ending } from "../tasks/outcome.ts";
+import { openWorkshop } from "../tasks/workshop.ts";
+import type { Workshop } from "../tasks/workshop.ts";
 import { Board } from "./board.ts";
 import { ChunkRunner } from "./chunk-runner.ts";
 import { PermitPool } from "./permit-pool.ts";
@@ -13,6 +15,7 @@ import { toPortable } from "./portable.ts";
 import type { Chunk, Order, Report, SetupResult, ThreadSetup } from "./protocol.ts";
 
 let runner: ChunkRunner | undefined;
+let workshop: Workshop | undefined;
 let pool: PermitPool | undefined;
 
 export async function setUp(setup: ThreadSetup): Promise<SetupResult> {
@@ -28,15 +31,15 @@ export async function setUp(setup: ThreadSetup): Promise<SetupResult> {
   });
 
   try {
-    const handlers = await loadTasks(setup.taskFiles);
+    workshop = await openWorkshop(await loadTasks(setup.taskFiles), setup.settings, logger);
     const board = new Board(setup.boardCells, setup.boardBuffer);
     const services = makeServices(pool, setup.settings, logger, (task, count) => {
- if (setup.reportsAdds) send({ type: "added", task, count });
-});
-    runner = new ChunkRunner(board, handlers, services, (report) =>
+      if (setup.reportsAdds) send({ type: "added", task, count });
+    });
+    runner = new ChunkRunner(board, workshop, services, (report) =>
       send(report.type === "ended" ? { ...report, ending: portableEnding(report.ending) } : report),
     );
-    return { taskNames: [...handlers.keys()] };
+    return { tasks: workshop.infos };
   } catch (error) {
     return { error: messageOf(error) };
   }
@@ -47,6 +50,7 @@ export async function runChunk(chunk: Chunk): Promise<void> {
 }
 
 export async function close(): Promise<void> {
+  await workshop?.close();
   // A thread's output goes through the main thread, and what is still on its way would be lost.
   const flushed = [process.stdout, process.stderr].map(
     (stream) => new Promise((resolve) => stream.write("", resolve)),

@@ -9,6 +9,8 @@ import type { LogLevel, LogMeta, LogScope } from "../support/logger.ts";
 import type { AbortCause } from "../tasks/abort.ts";
 import type { TaskFile } from "../tasks/discover.ts";
 import type { Ending } from "../tasks/outcome.ts";
+import type { TaskInfo } from "../tasks/policy.ts";
+import type { WorkshopSettings } from "../tasks/workshop.ts";
 
 /** Jobs that run one after another in one slot. */
 export interface Chunk {
@@ -68,11 +70,11 @@ export interface ThreadSetup {
   readonly boardCells: number;
   readonly boardBuffer: SharedArrayBuffer;
   readonly taskFiles: readonly TaskFile[];
-  readonly settings: ClientSettings;
+  readonly settings: ClientSettings & WorkshopSettings;
   readonly reportsAdds: boolean;
   readonly poolConfig: PoolConfig;
   /** How many idle connections the thread may keep. */
   readonly idleAllowance: number;
 }
 
-export type SetupResult = { readonly taskNames: string[] } | { readonly error: string };
+export type SetupResult = { readonly tasks: TaskInfo[] } | { readonly error: string };

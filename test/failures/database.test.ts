@@ -24,7 +24,7 @@ function spoilNext(proxy, name, fate) {
   });
   return spoilt.opened;
 }
-const [LEASE, SETTLE] = [":lease\0", ":settle\0"];
+const [LEASE, SETTLE] = [":lease\0", ":settle"];
 
 test("when PostgreSQL crashes under load, no node exits or is reaped, and no job repeats", async () => {
   const server = await ownServer();

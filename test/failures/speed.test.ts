@@ -20,7 +20,7 @@ async function meter() {
     analyze @schema._private_jobs, @schema._private_job_queues`);
 
   const LEASE = `select * from @schema.howdah_lease('node', null, '{1}', '{0.001}', '{0.001}',
-                   ${BATCH}, 24, 24, 2, 1e7::bigint, 1e6::integer, null, null, $1)`;
+                   ${BATCH}, 24, 24, 2, 1e7::bigint, 1e6::integer, null, null, null, $1)`;
   const lease = async (bookmark = null) => (await sql(LEASE, [bookmark]))[0];
   const buffersOf = async (statement, values?) => {
     const [row] = await sql(`explain (analyze, buffers, format json) ${statement}`, values);
@@ -41,8 +41,8 @@ async function meter() {
     sql("select array(select id from @schema._private_jobs where locked_by = 'node') as ids").then(
       ([{ ids }]) =>
         measure(
-          `select @schema.howdah_settle('node', 9e15::bigint, $1, '{}', '{}', '{}', '{}', '{}', '{}',
-             '{}', '{1,2,3,4,5,6,7,8,9,10}', false, null)`,
+          `select @schema.howdah_settle('node', 9e15::bigint, $1, '{}',
+             '{1,2,3,4,5,6,7,8,9,10}', false, false, null)`,
           [ids],
         ),
     );

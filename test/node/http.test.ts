@@ -15,7 +15,9 @@ async function serve(db, options = {}) {
   };
   const metrics = async () => {
     const lines = (await get("/metrics")).text.split("\n").filter((line) => /^howdah_/.test(line));
-    return Object.fromEntries(lines.map((line) => /^(.*) (\S+)$/.exec(line)).map(([, k, v]) => [k, +v]));
+    return Object.fromEntries(
+      lines.map((line) => /^(.*) (\S+)$/.exec(line)).map(([, k, v]) => [k, +v]),
+    );
   };
   return Object.assign(node, { get, metrics });
 }
@@ -23,7 +25,10 @@ async function serve(db, options = {}) {
 test("metrics tell what happened, and answer while every thread is blocked", async () => {
   const queue = await testQueue();
   const node = await serve(queue, { threads: 2, concurrency: 5, crontab: "* * * * * * tick" });
-  await queue.add(times(20, () => ({})), { fault: "exit", maxAttempts: 1, priority: 1, runAt: new Date(Date.now() + 500) });
+  await queue.add(
+    times(20, () => ({})),
+    { fault: "exit", maxAttempts: 1, priority: 1, runAt: new Date(Date.now() + 500) },
+  );
   await until(async () => (await node.metrics()).howdah_thread_restarts_total === 1);
   await queue.add({ fault: "throw" });
   await until(async () => (await node.metrics())['howdah_jobs_retried_total{task="act"}'] === 1);
@@ -33,6 +38,7 @@ test("metrics tell what happened, and answer while every thread is blocked", asy
   await node.addJob("act", {}, { runAt: new Date(Date.now() - 90_000) });
   await until(async () => (await node.metrics())['howdah_cron_ticks_total{task="tick"}']);
   await until(async () => (await queue.locks()) === 2);
+  await until(async () => (await node.metrics()).howdah_queue_depth === 3);
 
   const metrics = await node.metrics();
   expect(metrics).toMatchObject({
@@ -73,13 +79,12 @@ test("without the database the node is alive, not ready, and gives no depth", as
   proxy.redirect(undefined);
   await until(async () => (await node.get("/readyz")).status === 503);
   expect((await node.get("/healthz")).status).toBe(200);
-  const metrics = await node.metrics();
-  expect(metrics).not.toHaveProperty("howdah_queue_depth");
-  expect(metrics['howdah_db_operation_errors_total{operation="heartbeat"}']).toBeGreaterThan(0);
+  await until(async () => !("howdah_queue_depth" in (await node.metrics())));
+  await until(async () => (await node.metrics())['howdah_db_operation_errors_total{operation="heartbeat"}']);
 
   proxy.redirect(queue.connectionString);
   await until(async () => (await node.get("/readyz")).status === 200);
-  expect((await node.metrics()).howdah_queue_depth).toBe(0);
+  await until(async () => (await node.metrics()).howdah_queue_depth === 0);
 });
 
 test("readiness gives the cause when results are refused, and fails while draining", async () => {
@@ -130,12 +135,13 @@ describe("howdah_queue_depth", () => {
 
   test("reads a bounded amount, and a deep queue hides no other", async () => {
     const queue = await testQueue();
-    await queue.query(`
+    const fill = () => queue.query(`
       select count(*) from @schema.add_jobs(array(
         select row('a', null, case when n % 2 = 0 then 'deep' end,
                    case when n % 2 = 1 then now() + interval '1 day' end,
                    null, null, null, null)::@schema.job_spec
-        from generate_series(1, 40000) as n))`);
+        from generate_series(1, 20000) as n))`);
+    await fill();
     await queue.add(times(5, (n) => ({ task: "a", queue: `q${n}` })));
     expect(await depth(queue, "up_to => 100")).toBe(6);
 
@@ -143,9 +149,14 @@ describe("howdah_queue_depth", () => {
     onTestFinished(() => client.release());
     const explain = `explain (analyze, buffers, format json)
                      select ${queue.quoted}.howdah_queue_depth(up_to => 100)`;
-    await client.query(explain);
-    const { Plan } = (await client.query(explain)).rows[0]["QUERY PLAN"][0];
-    expect(Plan["Shared Hit Blocks"] + Plan["Shared Read Blocks"]).toBeLessThan(200);
+    const buffers = async () => {
+      await client.query(explain);
+      const { Plan } = (await client.query(explain)).rows[0]["QUERY PLAN"][0];
+      return Plan["Shared Hit Blocks"] + Plan["Shared Read Blocks"];
+    };
+    const before = await buffers();
+    await Promise.all(times(3, fill));
+    expect(await buffers()).toBeLessThan(before * 1.5);
   });
 
   test("gives a role that is granted only it the true number, and no payload", async () => {

@@ -6,11 +6,14 @@ import type { HeldJob } from "../held-job.ts";
 import type { Abort } from "./verdict.ts";
 
 /** A job that has waited this long in the node goes back, for a node that can start it. */
-const MAX_WAIT_MS = 5 * HORIZON_MS;
+export const MAX_WAIT_MS = 5 * HORIZON_MS;
 
 export function expiryOf(job: HeldJob): number {
+  const isRateLimited = job.task.policy?.rateLimit !== undefined;
+  // A second start would need a second grant.
+  if (job.isWithdrawn || (isRateLimited && job.startedAt !== undefined)) return -Infinity;
   // A keyed batch that is replaced while leased can only run here: see howdah_needs_slot.
-  return job.head.isKeyedBatch ? Infinity : job.batch.receivedAt + MAX_WAIT_MS;
+  return job.head.isKeyedBatch && !isRateLimited ? Infinity : job.batch.receivedAt + MAX_WAIT_MS;
 }
 
 /** A chunk on an executor. It holds a slot until all its jobs have been collected or taken back. */

@@ -19,7 +19,7 @@ const LARGE_BATCH = 200;
 
 export interface DispatcherHooks {
   /** The job needs nothing more than to have its outcome written. */
-  finished(job: HeldJob, ending: Ending, hasRun: boolean): void;
+  finished(job: HeldJob, ending: Ending, ranMs: number | undefined): void;
   /** The load has changed. */
   changed(): void;
   /** A thread for one suspect. It goes when its executor is dismissed. */
@@ -34,7 +34,7 @@ export class Dispatcher {
   readonly #backlog = new Backlog();
   readonly #stations = new Set<Station>();
   /** Jobs that were on a thread when it died. Each keeps its slot, and runs again alone. */
-  readonly #suspects: HeldJob[] = [];
+  #suspects: HeldJob[] = [];
   readonly #trials = new Set<Station>();
   #sparesAwaited = 0;
   #ticker: NodeJS.Timeout | undefined;
@@ -43,18 +43,17 @@ export class Dispatcher {
   #isStopped = false;
 
   constructor(context: NodeContext, hooks: DispatcherHooks) {
-    const { events, settings, logger } = context;
+    const { events, logger } = context;
     this.#context = context;
     this.#hooks = hooks;
     this.#stationHooks = {
-      jobTimeoutMs: settings.jobTimeout,
-      isWatched: () => events.watchesJobs(),
+      isWatched: () => events.areJobsWatched,
       started: (job) => events.emit("jobStarted", job),
       began: (job) => events.emit("jobBegan", job),
       ended: (job, ending, wallMs) => {
         events.emit("jobEnded", job, ending, wallMs);
         const followers = this.#backlog.ended(job, ending.outcome.kind === "returned");
-        hooks.finished(job, ending, true);
+        hooks.finished(job, ending, wallMs);
         this.#giveBack(followers);
       },
       restore: (jobs) => this.#backlog.restore(jobs),
@@ -122,9 +121,21 @@ export class Dispatcher {
 
   accept(jobs: readonly HeldJob[]): void {
     this.#backlog.add(jobs);
+    if (jobs.some((job) => job.isWithdrawn)) this.#expire(monotonicNow());
     // Handing out a large batch takes long enough for the next lease to be worth sending first.
     if (jobs.length < LARGE_BATCH) this.advance();
     else setImmediate(() => this.advance());
+  }
+
+  /** A job that has not started goes back, and the database then ends it as cancelled. */
+  cancel(jobs: readonly HeldJob[]): void {
+    const now = monotonicNow();
+    for (const job of jobs) {
+      job.isWithdrawn = true;
+      for (const station of this.#stations) station.cancel(job, now);
+    }
+    this.#expire(now);
+    this.advance();
   }
 
   /** Starts nothing more, and gives back all that has not started. */
@@ -210,13 +221,15 @@ export class Dispatcher {
   }
 
   #expire(now: number): void {
-    const isLost = (job: HeldJob): boolean => this.#isDraining || job.batch.identity.isFenced;
-    this.#backlog.restore(this.#suspects.some(isLost) ? this.#suspects.splice(0) : []);
+    const isLost = (job: HeldJob): boolean =>
+      this.#isDraining || job.isWithdrawn || job.batch.identity.isFenced;
+    this.#backlog.restore(this.#suspects.filter(isLost));
+    this.#suspects = this.#suspects.filter((job) => !isLost(job));
     this.#giveBack(this.#backlog.remove((job) => isLost(job) || now > expiryOf(job)));
   }
 
   #giveBack(jobs: readonly HeldJob[]): void {
-    for (const job of jobs) this.#hooks.finished(job, RETURNED, false);
+    for (const job of jobs) this.#hooks.finished(job, RETURNED, undefined);
   }
 
   /** No more trials at once than the node has threads, as each takes a thread's memory. */

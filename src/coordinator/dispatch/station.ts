@@ -1,5 +1,5 @@
 import { monotonicNow } from "../../support/clock.ts";
-import { abortError, SHUTDOWN, timeoutCause } from "../../tasks/abort.ts";
+import { CANCEL, endingByAbort, isJobsOwn, SHUTDOWN, timeoutCause } from "../../tasks/abort.ts";
 import type { AbortCause } from "../../tasks/abort.ts";
 import { cutShort, DONE, failure, mayStartAgain } from "../../tasks/outcome.ts";
 import type { Ending } from "../../tasks/outcome.ts";
@@ -13,7 +13,6 @@ import { ABORT_GRACE_MS, isOverdue, judge, mustEndThread } from "./verdict.ts";
 import type { Death, Occupant } from "./verdict.ts";
 
 export interface StationHooks {
-  readonly jobTimeoutMs: number | undefined;
   isWatched(): boolean;
   started(job: HeldJob): void;
   began(job: HeldJob): void;
@@ -106,18 +105,12 @@ export class Station implements ExecutorListener {
   /** Called every few milliseconds while the node has work. */
   tick(now: number): void {
     const { board } = this.#executor;
-    const { jobTimeoutMs } = this.#hooks;
     let hasOverdue = false;
     this.noteStarts();
     for (const assignment of this.#assignments.values()) {
       if (now >= assignment.reclaimAt && !this.#reclaim(assignment)) continue;
       this.#age(assignment, now);
-      if (jobTimeoutMs !== undefined && assignment.abort === undefined) {
-        const { started, finished } = board.read(assignment.cell);
-        const isLate = started > finished && now - board.startTime(assignment.cell) >= jobTimeoutMs;
-        if (isLate)
-          this.#abort(assignment, timeoutCause(jobTimeoutMs), now + ABORT_GRACE_MS, started);
-      }
+      if (assignment.abort === undefined) this.#checkTimeout(assignment, now);
       hasOverdue ||= isOverdue(assignment, now);
     }
     const onCpu = board.onCpu();
@@ -144,6 +137,13 @@ export class Station implements ExecutorListener {
 
   abortAll(cause: AbortCause, deadline: number): void {
     for (const assignment of this.#assignments.values()) this.#abort(assignment, cause, deadline);
+  }
+
+  /** Aborts the job if it is running here. If it has not started, it goes back to the backlog. */
+  cancel(job: HeldJob, now: number): void {
+    for (const assignment of this.#assignments.values()) {
+      if (assignment.jobs.includes(job)) this.#abort(assignment, CANCEL, now + ABORT_GRACE_MS, job);
+    }
   }
 
   /** Stops whatever still runs, at the end of a shutdown. */
@@ -266,15 +266,25 @@ export class Station implements ExecutorListener {
     if (assignment.isLong) this.#longChunks -= 1;
   }
 
-  /** With `onlyIfStarted`, a chunk that has moved on to another job since is left alone. */
+  #checkTimeout(assignment: Assignment, now: number): void {
+    const { board } = this.#executor;
+    const { started, finished } = board.read(assignment.cell);
+    const job = started > finished ? assignment.jobs[finished] : undefined;
+    const timeoutMs = job?.task.handling.timeoutMs;
+    if (timeoutMs === undefined || now - board.startTime(assignment.cell) < timeoutMs) return;
+    this.#abort(assignment, timeoutCause(timeoutMs), now + ABORT_GRACE_MS, job);
+  }
+
+  /** With `onlyIfRunning`, a chunk that is on another job is left to run that one. */
   #abort(
     assignment: Assignment,
     cause: AbortCause,
     deadline: number,
-    onlyIfStarted?: number,
+    onlyIfRunning?: HeldJob,
   ): void {
-    if (!this.#reclaim(assignment) || assignment.abort) return;
-    if (onlyIfStarted !== undefined && assignment.jobs.length !== onlyIfStarted) return;
+    if (!this.#reclaim(assignment) || (onlyIfRunning ?? assignment.current) !== assignment.current)
+      return;
+    if (assignment.abort && assignment.abort.deadline <= deadline) return;
     assignment.abort = { cause, deadline, isSeen: false };
     const { cell, collected: index } = assignment;
     this.#executor.abort({ type: "abort", cell, index, cause });
@@ -286,7 +296,7 @@ export class Station implements ExecutorListener {
       const { current: job, abort, cell } = assignment;
       if (job === undefined) return [];
       const isOnCpu = cell === onCpu;
-      return { assignment, job, abort, isOnCpu, mayStartAgain: mayStartAgain(job.head) };
+      return { assignment, job, abort, isOnCpu, mayStartAgain: mayStartAgain(job) };
     });
   }
 
@@ -323,17 +333,18 @@ export class Station implements ExecutorListener {
     this.#release(assignment);
 
     if (verdict === "guilty") {
-      const isTimeout =
-        abort?.cause.kind === "timeout" && (abort.isSeen || this.#death !== "crash");
-      const error = isTimeout ? abortError(abort.cause) : new Error(`The job's thread ${cause}`);
-      this.#hooks.ended(job, failure(job.head, error), wallMs);
+      const wasAborted =
+        abort &&
+        isJobsOwn(abort.cause) &&
+        (abort.isSeen || abort.cause === CANCEL || this.#death !== "crash");
+      const ending = wasAborted
+        ? endingByAbort(job, abort.cause)
+        : failure(job, new Error(`The job's thread ${cause}`));
+      this.#hooks.ended(job, ending, wallMs);
     } else if (this.#death === "shutdown") {
-      this.#hooks.ended(job, cutShort(job.head, "The node shut down before the job ended"), wallMs);
+      this.#hooks.ended(job, cutShort(job, "The node shut down before the job ended"), wallMs);
     } else if (!occupant.mayStartAgain) {
-      const ending = cutShort(
-        job.head,
-        `The job's thread ${cause}, perhaps because of another job`,
-      );
+      const ending = cutShort(job, `The job's thread ${cause}, perhaps because of another job`);
       this.#hooks.ended(job, ending, wallMs);
     } else if (verdict === "suspect") {
       this.#hooks.suspect(job);

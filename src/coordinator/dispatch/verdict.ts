@@ -1,5 +1,6 @@
 // When a thread has to be ended, and which job pays for it.
 
+import { isJobsOwn } from "../../tasks/abort.ts";
 import type { AbortCause } from "../../tasks/abort.ts";
 
 /** How long a handler has to heed its abort signal. */
@@ -50,12 +51,14 @@ export interface Scene {
 }
 
 export function judge(occupant: Occupant, { death, occupants, hasHistory }: Scene): Verdict {
-  const ignoredTimeout = ({ abort }: Occupant): boolean =>
-    abort?.cause.kind === "timeout" && abort.isSeen;
-  if (ignoredTimeout(occupant)) return "guilty";
+  const ignoredAbort = ({ abort }: Occupant): boolean =>
+    abort !== undefined && isJobsOwn(abort.cause) && abort.isSeen;
+  if (ignoredAbort(occupant)) return "guilty";
+  // It must not run again, whoever was at fault.
+  if (occupant.abort?.cause.kind === "cancel") return "guilty";
   if (death === "shutdown") return "innocent";
   if (death === "unheeded-abort") {
-    const wasForOthers = occupant.abort === undefined || occupants.some(ignoredTimeout);
+    const wasForOthers = occupant.abort === undefined || occupants.some(ignoredAbort);
     if (wasForOthers) return "innocent";
   }
   if (occupants.some((other) => other.isOnCpu)) return occupant.isOnCpu ? "guilty" : "innocent";

@@ -1,10 +1,16 @@
 import type { PoolConfig } from "pg";
 
+import type { Settings } from "../../config/settings.ts";
 import { ignore } from "../../support/deferred.ts";
+import { HowdahError } from "../../support/errors.ts";
 import { forgetModules } from "../../support/modules.ts";
 import { discoverTasks } from "../../tasks/discover.ts";
 import { loadTasks } from "../../tasks/load.ts";
+import { hasInterceptors } from "../../tasks/plugins.ts";
+import type { Plugin } from "../../tasks/plugins.ts";
 import type { Handlers, HandlerServices } from "../../tasks/types.ts";
+import { openWorkshop } from "../../tasks/workshop.ts";
+import type { Workshop } from "../../tasks/workshop.ts";
 import type { NodeContext } from "../context.ts";
 import { inlineCrew } from "./inline-crew.ts";
 import { idleAllowance, PermitBroker } from "./permit-broker.ts";
@@ -13,6 +19,8 @@ import type { CrewMaker } from "./workforce.ts";
 export interface CrewSource {
   /** Closures, which can only run inline. Without them, the tasks come from the task folder. */
   readonly handlers: Handlers | undefined;
+  /** For `helpers.context`, inline. */
+  readonly context: unknown;
   readonly inlineServices: () => HandlerServices;
   readonly threadPoolConfig: () => PoolConfig;
 }
@@ -20,19 +28,19 @@ export interface CrewSource {
 /** Returns a function that looks at the tasks as they are now, and can then make crews for them. */
 export function crewsFor(context: NodeContext, source: CrewSource): () => Promise<CrewMaker> {
   const { settings, logger } = context;
-  const { threads, concurrency: slots, maxPoolSize, schema, useNodeTime } = settings;
-  const { handlers } = source;
+  const { threads, concurrency: slots, maxPoolSize } = settings;
 
-  if (handlers || threads === 0) {
+  if (source.handlers || threads === 0) {
     let loads = 0;
-    const load = async (): Promise<Handlers> => {
-      if (handlers) return handlers;
+    const open = async (): Promise<Workshop> => {
       if (loads++ > 0) forgetModules();
-      return loadTasks(await discoverTasks(settings, logger));
+      const handlers = source.handlers ?? (await loadTasks(await discoverTasks(settings, logger)));
+      return openWorkshop(handlers, settings, logger, source.context);
     };
-    return () => Promise.resolve(() => inlineCrew(load, source.inlineServices(), slots));
+    return () => Promise.resolve(() => inlineCrew(open, source.inlineServices(), slots));
   }
 
+  const threadSettings = settingsForThreads(settings);
   const broker = new PermitBroker(maxPoolSize);
   return async () => {
     const poolConfig = { ...source.threadPoolConfig(), max: maxPoolSize };
@@ -54,8 +62,20 @@ export function crewsFor(context: NodeContext, source: CrewSource): () => Promis
           poolConfig,
           reportsAdds: settings.http !== undefined,
           idleAllowance: purpose === "regular" ? idleAllowance(maxPoolSize, threads) : 0,
-          settings: { schema, useNodeTime, noPreparedStatements: settings.noPreparedStatements },
+          settings: threadSettings,
         },
       });
   };
+}
+
+/** An object cannot go to a thread, but a plugin that only observes need not. */
+function settingsForThreads(settings: Settings): Settings {
+  const objects = settings.plugins.filter((plugin) => typeof plugin !== "string") as Plugin[];
+  const stranded = objects.find(hasInterceptors);
+  if (stranded) {
+    throw new HowdahError(
+      `The plugin "${stranded.name}" has interceptors, which run in threads: give the path of its module.`,
+    );
+  }
+  return { ...settings, plugins: settings.plugins.filter((plugin) => typeof plugin === "string") };
 }

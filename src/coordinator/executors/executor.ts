@@ -1,3 +1,4 @@
+import type { TaskInfo } from "../../tasks/policy.ts";
 import type { Board } from "../../worker-thread/board.ts";
 import type { AbortOrder, Chunk, JobReport } from "../../worker-thread/protocol.ts";
 
@@ -28,11 +29,12 @@ export interface Executor {
 /** A set of executors with one version of the tasks loaded. */
 export interface Crew {
   /**
-   * Loads the tasks, and resolves with their names. `onReady` gets each executor once it can take
+   * Loads the tasks, and resolves with what they declare. `onReady` gets each executor once it can take
    * work, those that replace dead threads too.
    */
-  start(onReady: (executor: Executor) => void): Promise<string[]>;
+  start(onReady: (executor: Executor) => void): Promise<TaskInfo[]>;
   /** Replaces no more threads, and resolves once the present ones have been dismissed. */
   retire(): Promise<void>;
-  stop(): Promise<void>;
+  /** Threads that have not closed in time are ended. */
+  stop(withinMs: number): Promise<void>;
 }

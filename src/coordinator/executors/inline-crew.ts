@@ -1,30 +1,32 @@
-import type { Handlers, HandlerServices } from "../../tasks/types.ts";
 import { ignore } from "../../support/deferred.ts";
+import type { HandlerServices } from "../../tasks/types.ts";
+import type { Workshop } from "../../tasks/workshop.ts";
 import { Board } from "../../worker-thread/board.ts";
 import { ChunkRunner } from "../../worker-thread/chunk-runner.ts";
 import type { Crew, Executor, ExecutorListener } from "./executor.ts";
 
 /** Runs handlers on the coordinator's own event loop. */
 export function inlineCrew(
-  loadHandlers: () => Promise<Handlers> | Handlers,
+  open: () => Promise<Workshop>,
   services: HandlerServices,
   slots: number,
 ): Crew {
+  let opening: Promise<Workshop> | undefined;
   return {
     async start(onReady) {
-      const handlers = await loadHandlers();
-      onReady(inlineExecutor(handlers, services, slots));
-      return [...handlers.keys()];
+      const workshop = await (opening = open());
+      onReady(inlineExecutor(workshop, services, slots));
+      return workshop.infos;
     },
     retire: () => Promise.resolve(),
-    stop: () => Promise.resolve(),
+    stop: async () => opening?.then((workshop) => workshop.close(), ignore),
   };
 }
 
-function inlineExecutor(handlers: Handlers, services: HandlerServices, slots: number): Executor {
+function inlineExecutor(workshop: Workshop, services: HandlerServices, slots: number): Executor {
   let listener: ExecutorListener | undefined;
   const board = new Board(slots);
-  const runner = new ChunkRunner(board, handlers, services, (report) => listener?.report(report));
+  const runner = new ChunkRunner(board, workshop, services, (report) => listener?.report(report));
   return {
     board,
     isUsable: true,
@@ -38,6 +40,6 @@ function inlineExecutor(handlers: Handlers, services: HandlerServices, slots: nu
     abort: (order) => runner.abort(order),
     flush: ignore,
     lastResort: { abandon: (cell) => runner.abandon(cell) },
-    dismiss: ignore,
+    dismiss: () => void workshop.close(),
   };
 }

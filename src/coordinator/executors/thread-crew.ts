@@ -3,9 +3,11 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { Piscina } from "piscina";
 
 import { backoffDelay } from "../../support/backoff.ts";
+import { settlesWithin } from "../../support/clock.ts";
 import { deferred, ignore } from "../../support/deferred.ts";
 import { messageOf } from "../../support/errors.ts";
 import { packageFile } from "../../support/package.ts";
+import type { TaskInfo } from "../../tasks/policy.ts";
 import type { Crew, Executor } from "./executor.ts";
 import { Thread } from "./thread.ts";
 import type { Call, SharedSetup, ThreadOptions } from "./thread.ts";
@@ -24,7 +26,7 @@ const MAX_LOAD_FAILURES = 5;
 export class ThreadCrew implements Crew {
   readonly #options: ThreadCrewOptions;
   readonly #threads = new Set<Thread>();
-  readonly #firstLoad = deferred<string[]>();
+  readonly #firstLoad = deferred<TaskInfo[]>();
   #pool: Piscina | undefined;
   #targetThreadId = 0;
   #loadFailures = 0;
@@ -35,7 +37,7 @@ export class ThreadCrew implements Crew {
     this.#options = options;
   }
 
-  start(onReady: (executor: Executor) => void): Promise<string[]> {
+  start(onReady: (executor: Executor) => void): Promise<TaskInfo[]> {
     const { size, heapMegabytes } = this.#options;
     const pool = new Piscina({
       filename: packageFile("dist/worker-thread/entry.js").href,
@@ -66,9 +68,11 @@ export class ThreadCrew implements Crew {
     await this.#pool?.destroy();
   }
 
-  async stop(): Promise<void> {
+  async stop(withinMs: number): Promise<void> {
     const retired = this.retire();
     for (const thread of this.#threads) thread.dismiss();
+    await settlesWithin(retired, withinMs);
+    for (const thread of this.#threads) thread.kill();
     await retired;
   }
 
@@ -84,12 +88,12 @@ export class ThreadCrew implements Crew {
     void thread.exited.then(() => this.#threads.delete(thread));
 
     try {
-      const taskNames = await thread.setUp(this.#options.setup);
+      const tasks = await thread.setUp(this.#options.setup);
       if (!thread.isUsable) throw new Error("Its thread ended while it loaded.");
       this.#hasLoaded = true;
       this.#loadFailures = 0;
       this.#handOver(thread, onReady);
-      this.#firstLoad.resolve(taskNames);
+      this.#firstLoad.resolve(tasks);
     } catch (error) {
       await this.#failedToLoad(error);
       thread.kill();

@@ -6,6 +6,7 @@ import { deferred, ignore } from "../../support/deferred.ts";
 import { codeOf, HowdahError, messageOf } from "../../support/errors.ts";
 import { METHOD_OF_LEVEL } from "../../support/logger.ts";
 import type { Logger, LogMeta } from "../../support/logger.ts";
+import type { TaskInfo } from "../../tasks/policy.ts";
 import { Board } from "../../worker-thread/board.ts";
 import { fromPortable } from "../../worker-thread/portable.ts";
 import type {
@@ -33,7 +34,8 @@ export interface ThreadOptions {
   readonly events: NodeEvents;
 }
 
-const POLITE_CLOSE_MS = 200;
+/** The time for disposing of a context. A shutdown may allow less. */
+const POLITE_CLOSE_MS = 10_000;
 
 /** The coordinator's end of one piscina thread. */
 export class Thread implements Executor {
@@ -46,6 +48,7 @@ export class Thread implements Executor {
   #listener: ExecutorListener | undefined;
   #crash: string | undefined;
   #isUsable = true;
+  #isSetUp = false;
 
   constructor(worker: Worker, call: Call, options: ThreadOptions) {
     this.board = new Board(options.slots);
@@ -69,8 +72,8 @@ export class Thread implements Executor {
     return this.#exit.promise;
   }
 
-  /** Loads the tasks, and returns their names. */
-  async setUp(shared: SharedSetup): Promise<string[]> {
+  /** Loads the tasks. */
+  async setUp(shared: SharedSetup): Promise<TaskInfo[]> {
     const port = this.#channel.port2;
     const { cells: boardCells, buffer: boardBuffer } = this.board;
     const setup: ThreadSetup = { ...shared, port, boardCells, boardBuffer };
@@ -80,7 +83,8 @@ export class Thread implements Executor {
     })) as SetupResult;
     this.flush();
     if ("error" in result) throw new HowdahError(result.error);
-    return result.taskNames;
+    this.#isSetUp = true;
+    return result.tasks;
   }
 
   listen(listener: ExecutorListener): void {
@@ -120,6 +124,7 @@ export class Thread implements Executor {
     if (!this.#isUsable) return;
     this.#isUsable = false;
     this.#listener = undefined;
+    if (!this.#isSetUp) return this.kill();
     void settlesWithin(this.#call("close", {}), POLITE_CLOSE_MS).then(() => this.kill());
   }
 

@@ -1,4 +1,5 @@
 import { deferred } from "../../support/deferred.ts";
+import type { TaskInfo } from "../../tasks/policy.ts";
 import type { Crew, Executor } from "./executor.ts";
 
 /** One version of the tasks, from which crews of any size can be made. */
@@ -19,10 +20,10 @@ export class Workforce {
   }
 
   /**
-   * Loads the tasks as they are now, and returns their names. The crew before finishes its jobs and
+   * Loads the tasks as they are now. The crew before finishes its jobs and
    * goes; if the tasks will not load, it stays.
    */
-  async load(): Promise<string[]> {
+  async load(): Promise<TaskInfo[]> {
     const makeCrew = await this.#prepare();
     const crew = this.#hire(makeCrew("regular"));
     const retirements = new Map<Executor, () => void>();
@@ -31,13 +32,13 @@ export class Workforce {
       for (const retireExecutor of retirements.values()) retireExecutor();
     };
     try {
-      const names = await crew.start((executor) => {
+      const tasks = await crew.start((executor) => {
         for (const [old] of retirements) if (!old.isUsable) retirements.delete(old);
         retirements.set(executor, this.#employ(executor));
       });
       this.#current?.retire();
       this.#current = { makeCrew, retire };
-      return names;
+      return tasks;
     } catch (error) {
       retire();
       throw error;
@@ -56,9 +57,9 @@ export class Workforce {
     }
   }
 
-  async stop(): Promise<void> {
+  async stop(withinMs: number): Promise<void> {
     this.#isStopped = true;
-    await Promise.all([...this.#crews].map((crew) => crew.stop()));
+    await Promise.all([...this.#crews].map((crew) => crew.stop(withinMs)));
   }
 
   #hire(crew: Crew): Crew {

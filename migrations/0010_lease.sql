@@ -16,7 +16,7 @@ $body$;
 -- Picks the earliest due jobs without a named queue, at one priority, from howdah_jobs_by_task.
 create function @schema.howdah_pick_unqueued(
   level smallint, due_task_ids integer[], earliest timestamptz, after_id bigint, due_at timestamptz,
-  forbidden_flags text[], wanted integer,
+  gates @schema.howdah_gates, wanted integer,
   out picked tid[], out contended boolean
 ) language plpgsql as $body$
 declare
@@ -35,7 +35,8 @@ begin
         where locked_at is null and attempts < max_attempts
           and priority = level and num_nonnulls(job_queue_id) = 0 and task_id = task.id
           and (run_at, id) > (from_run_at, from_id) and run_at <= due_at
-          and (flags ?| forbidden_flags) is not true
+          and not @schema.howdah_is_forbidden(gates, flags)
+          and not @schema.howdah_is_key_held(gates, task_id, payload)
         order by run_at, id limit wanted - cardinality(picked)
       ) as job
       order by job.run_at, job.id offset wanted - cardinality(picked) - 1 limit 1;
@@ -49,7 +50,8 @@ begin
           and priority = level and num_nonnulls(job_queue_id) = 0 and task_id = task.id
           and (run_at, id) > (from_run_at, from_id) and run_at <= coalesce(to_run_at, due_at)
           and (to_id is null or run_at < to_run_at or id <= to_id)
-          and (flags ?| forbidden_flags) is not true
+          and not @schema.howdah_is_forbidden(gates, flags)
+          and not @schema.howdah_is_key_held(gates, task_id, payload)
         order by run_at, id limit wanted - cardinality(picked)
         for update skip locked
       ) as job
@@ -66,7 +68,8 @@ begin
       where locked_at is null and attempts < max_attempts
         and priority = level and num_nonnulls(job_queue_id) = 0 and task_id = task.id
         and (run_at, id) > (earliest, after_id) and run_at <= due_at
-        and (flags ?| forbidden_flags) is not true
+        and not @schema.howdah_is_forbidden(gates, flags)
+        and not @schema.howdah_is_key_held(gates, task_id, payload)
       order by run_at, id limit cardinality(picked) + 1
     ) as job
     offset cardinality(picked)
@@ -74,12 +77,34 @@ begin
 end
 $body$;
 
+-- Whether a named queue must wait: it is paused, or the job that is next in it is held back.
+create function @schema.howdah_is_queue_held(
+  gates @schema.howdah_gates, queue_id integer, due_at timestamptz, task_ids integer[]
+) returns boolean
+language plpgsql stable as $body$
+begin
+  return queue_id = any (gates.paused_queue_ids) or (
+    select task_id = any (gates.held_task_ids) or @schema.howdah_is_key_held(gates, task_id, payload)
+    from @schema._private_jobs
+    where locked_at is null and attempts < max_attempts and job_queue_id = queue_id
+      and run_at <= due_at and array_position(task_ids, task_id) is not null
+      and not @schema.howdah_is_forbidden(gates, flags)
+    order by priority, run_at, id limit 1
+  ) is true;
+end
+$body$;
+
+create function @schema.howdah_holds_anything(gates @schema.howdah_gates) returns boolean
+language sql immutable as $body$
+  select gates.held_task_ids <> '{}' or gates.paused_queue_ids <> '{}' or gates.held_keys is not null
+$body$;
+
 -- Picks the free named queues that own the earliest due jobs at one priority, each with the number
 -- of jobs to take from it. It reads a bounded window of howdah_jobs_by_task; `blocked` says that
 -- the window was spent on queues that cannot be had.
 create function @schema.howdah_pick_queues(
   level smallint, due_task_ids integer[], earliest timestamptz, due_at timestamptz,
-  forbidden_flags text[], wanted integer, task_ids integer[], slot_costs real[],
+  gates @schema.howdah_gates, wanted integer, task_ids integer[], slot_costs real[],
   out queue_ids integer[], out run_lengths integer[], out job_count integer,
   out contended boolean, out blocked boolean
 ) language plpgsql as $body$
@@ -98,7 +123,10 @@ begin
   from (
     select job_queue_id as id, count(*) as jobs, min(place) as place,
            max(slot_costs[array_position(task_ids, task_id)]) as cost,
-           (select is_available from @schema._private_job_queues where id = job_queue_id) as is_free
+           (select is_available from @schema._private_job_queues where id = job_queue_id) and not (
+             @schema.howdah_holds_anything(gates)
+             and @schema.howdah_is_queue_held(gates, job_queue_id, due_at, task_ids)
+           ) as is_free
     from (
       select job.job_queue_id, task.id as task_id,
              row_number() over (order by job.run_at, job.id) as place
@@ -107,7 +135,8 @@ begin
         where locked_at is null and attempts < max_attempts
           and priority = level and num_nonnulls(job_queue_id) = 1 and task_id = task.id
           and run_at between earliest and due_at
-          and (flags ?| forbidden_flags) is not true
+          and not @schema.howdah_is_forbidden(gates, flags)
+          and not @schema.howdah_is_key_held(gates, task_id, payload)
         order by run_at, id limit window_size
       ) as job
       order by job.run_at, job.id limit window_size
@@ -141,7 +170,7 @@ $body$;
 -- queue in howdah_jobs_by_queue, so a backlog costs one probe however deep, and an idle queue
 -- nothing. It starts at a random queue, so that all take turns if there are too many to compare.
 create function @schema.howdah_pick_queues_by_turn(
-  due_at timestamptz, forbidden_flags text[], wanted integer,
+  due_at timestamptz, gates @schema.howdah_gates, wanted integer,
   task_ids integer[], slot_costs real[], taken_queue_ids integer[],
   out queue_ids integer[], out run_lengths integer[], out contended boolean
 ) language plpgsql as $body$
@@ -172,12 +201,16 @@ begin
       where id = hop.id and is_available
         -- The pivot is a starting point of the upper half, and met again at the end of the lower.
         and (hop.id, hop.last_id) <> (pivot, 2147483647)
+        and not (
+          @schema.howdah_holds_anything(gates)
+          and @schema.howdah_is_queue_held(gates, id, due_at, task_ids)
+        )
       offset 0
     ) as queue, lateral (
       select priority, run_at, task_id from @schema._private_jobs
       where locked_at is null and attempts < max_attempts and job_queue_id = queue.id
         and run_at <= due_at and array_position(task_ids, task_id) is not null
-        and (flags ?| forbidden_flags) is not true
+        and not @schema.howdah_is_forbidden(gates, flags)
       order by priority, run_at, id limit 1
     ) as head
     where queue.id not in (select unnest(taken_queue_ids))
@@ -202,7 +235,7 @@ $body$;
 -- run stops before a row that someone else has locked, since skipping it would break the order. A
 -- job that has been tried before goes alone: if it kills the node, nothing else pays an attempt.
 create function @schema.howdah_pick_runs(
-  queue_ids integer[], run_lengths integer[], due_at timestamptz, forbidden_flags text[],
+  queue_ids integer[], run_lengths integer[], due_at timestamptz, gates @schema.howdah_gates,
   task_ids integer[],
   out picked tid[], out contended boolean
 ) language plpgsql as $body$
@@ -214,7 +247,7 @@ begin
   picked := '{}';
   contended := false;
   for job in
-    select queue.id as queue_id, front.attempts, front.needs_slot, (
+    select queue.id as queue_id, front.attempts, front.needs_slot, front.is_held, (
       select ctid from @schema._private_jobs where ctid = front.ctid for update skip locked
     ) as picked_ctid, front.ctid
     from (
@@ -222,11 +255,13 @@ begin
       from unnest(queue_ids, run_lengths) as queue (id, run_length) group by id
     ) as queue, lateral (
       select ctid, attempts,
-             @schema.howdah_needs_slot(attempts, max_attempts, key, payload) as needs_slot
+             @schema.howdah_needs_slot(attempts, max_attempts, key, payload) as needs_slot,
+             task_id = any (gates.held_task_ids)
+               or @schema.howdah_is_key_held(gates, task_id, payload) as is_held
       from @schema._private_jobs
       where locked_at is null and attempts < max_attempts and job_queue_id = queue.id
         and run_at <= due_at and array_position(task_ids, task_id) is not null
-        and (flags ?| forbidden_flags) is not true
+        and not @schema.howdah_is_forbidden(gates, flags)
       order by priority, run_at, id limit queue.run_length
     ) as front
   loop
@@ -236,6 +271,7 @@ begin
     elsif job.attempts > 0 or job.needs_slot then
       run_is_open := false;
     end if;
+    run_is_open := run_is_open and not job.is_held;
     continue when not run_is_open;
 
     if job.picked_ctid = job.ctid then
@@ -309,7 +345,8 @@ $body$;
 create function @schema.howdah_lease(
   node_id text, node_epoch integer, task_ids integer[], slot_costs real[], thread_costs real[],
   max_jobs integer, free_slots integer, slot_room real, thread_room real, byte_room bigint,
-  max_payload_bytes integer, forbidden_flags text[], node_now timestamptz, bookmark bigint[],
+  max_payload_bytes integer, forbidden_flags text[], limits jsonb, node_now timestamptz,
+  bookmark bigint[],
   out jobs text, out leased_at bigint, out rest text, out next_due_ms double precision,
   out other_task_ids integer[], out next_bookmark bigint[]
 ) language plpgsql
@@ -319,6 +356,7 @@ set enable_hashjoin = off set enable_mergejoin = off
 as $body$
 declare
   due_at constant timestamptz := coalesce(node_now, statement_timestamp());
+  gates constant @schema.howdah_gates := @schema.howdah_read_gates(forbidden_flags, limits);
   stream record;
   step record;
   level smallint;
@@ -335,6 +373,7 @@ declare
   blocked boolean := false;
   stamp timestamptz;
   fitting tid[];
+  is_limited boolean;
   leased_queue_ids integer[];
   marked_task_ids integer[];
 begin
@@ -353,14 +392,14 @@ begin
     if due_task_ids <> '{}' and (stream.priority, stream.lane) is distinct from (level, lane) then
       if lane = 0 then
         select * into step from @schema.howdah_pick_unqueued(
-          level, due_task_ids, earliest, 0, due_at, forbidden_flags, max_jobs - from_better_levels);
+          level, due_task_ids, earliest, 0, due_at, gates, max_jobs - from_better_levels);
         marked_task_ids := due_task_ids;
         picked := picked || step.picked;
         contended := contended or step.contended;
       elsif not blocked then
         marked_task_ids := null;
         select * into step from @schema.howdah_pick_queues(
-          level, due_task_ids, earliest, due_at, forbidden_flags, max_jobs - from_better_levels,
+          level, due_task_ids, earliest, due_at, gates, max_jobs - from_better_levels,
           task_ids, slot_costs);
         queue_ids := queue_ids || step.queue_ids;
         run_lengths := run_lengths || step.run_lengths;
@@ -393,6 +432,8 @@ begin
       if stream.run_at <= due_at and array_position(other_task_ids, stream.task_id) is null then
         other_task_ids := other_task_ids || stream.task_id;
       end if;
+    elsif stream.task_id = any (gates.held_task_ids) then
+      continue;
     elsif stream.run_at <= due_at then
       due_task_ids := due_task_ids || stream.task_id;
       earliest := least(earliest, stream.run_at);
@@ -403,22 +444,25 @@ begin
 
   if bookmark is not null and from_better_levels < max_jobs then
     level := bookmark[1];
-    marked_task_ids := array(select unnest(bookmark[4:]) intersect select unnest(task_ids));
+    marked_task_ids := array(
+      select unnest(bookmark[4:]) intersect select unnest(task_ids)
+      except select unnest(gates.held_task_ids)
+    );
     select * into step from @schema.howdah_pick_unqueued(
       level, marked_task_ids, to_timestamp(bookmark[2] / 1e6::double precision), bookmark[3], due_at,
-      forbidden_flags, max_jobs - from_better_levels);
+      gates, max_jobs - from_better_levels);
     picked := picked || step.picked;
   end if;
   if blocked then
     select * into step from @schema.howdah_pick_queues_by_turn(
-      due_at, forbidden_flags, greatest(max_jobs - queued_jobs, 1), task_ids, slot_costs, queue_ids);
+      due_at, gates, greatest(max_jobs - queued_jobs, 1), task_ids, slot_costs, queue_ids);
     queue_ids := queue_ids || step.queue_ids;
     run_lengths := run_lengths || step.run_lengths;
     contended := contended or step.contended;
   end if;
   if queue_ids <> '{}' then
     select * into step
-    from @schema.howdah_pick_runs(queue_ids, run_lengths, due_at, forbidden_flags, task_ids);
+    from @schema.howdah_pick_runs(queue_ids, run_lengths, due_at, gates, task_ids);
     picked := picked || step.picked;
     contended := contended or step.contended;
   end if;
@@ -444,16 +488,21 @@ begin
     end if;
   end if;
 
-  fitting := @schema.howdah_fit(picked, task_ids, slot_costs, thread_costs,
+  fitting := case when limits is null then picked else @schema.howdah_within_limits(picked, limits) end;
+  is_limited := cardinality(fitting) < cardinality(picked);
+  fitting := @schema.howdah_fit(fitting, task_ids, slot_costs, thread_costs,
     max_jobs, free_slots, slot_room, thread_room, byte_room);
   rest := case
+    when is_limited and fitting = '{}' then 'contended'
     when cardinality(fitting) < cardinality(picked) or from_better_levels >= max_jobs
       or bookmark is not null
       or (blocked and queue_ids <> '{}') then 'full'
     when contended then 'contended'
   end;
 
-  if cardinality(fitting) = max_jobs and queue_ids = '{}' and marked_task_ids is not null then
+  if cardinality(fitting) = max_jobs and queue_ids = '{}' and marked_task_ids is not null
+    and not is_limited and gates.held_keys is null
+  then
     select array[priority, date_part('epoch', run_at) * 1e6]::bigint[] || id || marked_task_ids::bigint[]
     into next_bookmark
     from @schema._private_jobs where ctid = fitting[max_jobs] and isfinite(run_at);
@@ -487,6 +536,10 @@ begin
       case when created_at = run_at then '' else date_part('epoch', created_at)::text end,
       case when updated_at = run_at then '' else date_part('epoch', updated_at)::text end,
       case
+        when limits -> task_id::text -> 'rate' ? 'path' then json_build_array(
+          key, last_error, flags,
+          @schema.howdah_payload_field(payload, limits -> task_id::text -> 'rate' -> 'path')
+        )::text
         when key is null and last_error is null and flags is null then ''
         else json_build_array(key, last_error, flags)::text
       end,

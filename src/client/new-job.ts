@@ -1,0 +1,67 @@
+import { date, integer } from "../config/values.ts";
+import type { Parser } from "../config/values.ts";
+import type { NewJob } from "../db/add.ts";
+import { MAX_PAYLOAD_BYTES } from "../db/job.ts";
+import { HowdahError, messageOf } from "../support/errors.ts";
+import { flagFor, parseCurve } from "../tasks/backoff.ts";
+import { checkPayload, definitionOf } from "../tasks/definition.ts";
+import { toJson } from "../tasks/json.ts";
+import { priority } from "../tasks/priority.ts";
+import type { TaskSpec } from "../tasks/types.ts";
+
+const attempts = integer(1, 32_767);
+
+/** Checks all that can be checked without the database, but for the payload's shape. */
+export function newJob(
+  task: unknown,
+  payload: unknown,
+  spec: TaskSpec,
+  useNodeTime: boolean,
+): NewJob {
+  const definition = definitionOf(task);
+  const identifier = definition?.name ?? task;
+  if (typeof identifier !== "string") {
+    throw new HowdahError("A job needs the name of its task, or a task made by defineTask.");
+  }
+  const policy = definition?.policy ?? {};
+  const { backoff, flags = null } = spec;
+  const ownCurve = field("backoff", backoff, parseCurve);
+  // Keys are derived in SQL, so that a job gets the same one however it is added.
+  const derivesKey = policy.unique ?? policy.jobKeyPath;
+  return {
+    identifier: shortText("task name", identifier, 128) ?? "",
+    payload: toJson(payload ?? {}, `The payload for "${identifier}"`, MAX_PAYLOAD_BYTES),
+    queueName: shortText("queueName", spec.queueName || policy.queueName, 128),
+    runAt:
+      field("runAt", spec.runAt ?? (useNodeTime ? new Date() : null), date)?.toISOString() ?? null,
+    maxAttempts: field("maxAttempts", spec.maxAttempts || policy.maxAttempts, attempts),
+    jobKey: shortText("jobKey", spec.jobKey, 512),
+    priority: field("priority", spec.priority ?? policy.priority, priority),
+    flags: ownCurve ? [...(flags ?? []), flagFor(ownCurve)] : flags,
+    policy: derivesKey ? JSON.stringify(policy) : null,
+  };
+}
+
+/** Validates the payload as the handler will get it: after its trip through JSON. */
+export function checkNewPayload(task: unknown, job: NewJob): Promise<unknown> | undefined {
+  const definition = definitionOf(task);
+  return definition?.input && checkPayload(definition, JSON.parse(job.payload));
+}
+
+function field<T>(name: string, value: unknown, parse: Parser<T>): T | null {
+  try {
+    return value === undefined || value === null ? null : parse(value);
+  } catch (error) {
+    throw error instanceof HowdahError
+      ? error
+      : new HowdahError(`A job's ${name} ${messageOf(error)}.`);
+  }
+}
+
+function shortText(name: string, value: string | undefined, max: number): string | null {
+  // PostgreSQL counts code points.
+  if (typeof value === "string" && value.length > max && Array.from(value).length > max) {
+    throw new HowdahError(`A job's ${name} may have at most ${max} characters.`);
+  }
+  return value || null;
+}

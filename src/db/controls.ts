@@ -1,0 +1,81 @@
+import { onlyRow } from "./database.ts";
+import type { Operation, Queryable } from "./database.ts";
+import { CONTROL_CHANNEL } from "./listen.ts";
+
+export interface Pause {
+  kind: "task" | "queue";
+  name: string;
+  pausedAt: Date;
+}
+
+// Every lease reads the pauses, so a new one needs no announcing.
+const PAUSE: Operation = {
+  name: "pause",
+  sql: "insert into @schema.howdah_pauses values ($1, $2) on conflict do nothing returning 1",
+};
+const RESUME: Operation = {
+  name: "resume",
+  sql: `delete from @schema.howdah_pauses where kind = $1 and name = $2
+        returning @schema.howdah_announce_jobs(1)::text`,
+};
+
+/** Returns whether that changed anything. */
+export async function setPaused(
+  db: Queryable,
+  { kind, name }: Omit<Pause, "pausedAt">,
+  isPaused: boolean,
+): Promise<boolean> {
+  return (await db.query(isPaused ? PAUSE : RESUME, [kind, name])).length > 0;
+}
+
+const LIST_PAUSES: Operation = {
+  name: "list pauses",
+  sql: 'select kind, name, paused_at as "pausedAt" from @schema.howdah_pauses order by kind, name',
+};
+
+export function listPauses(db: Queryable): Promise<Pause[]> {
+  return db.query(LIST_PAUSES);
+}
+
+/** `cancelling` if a node holds the job, and is being told. Null if the job is not in the queue. */
+export type CancelResult = "cancelled" | "cancelling" | null;
+
+const CANCEL: Operation = {
+  name: "cancel job",
+  sql: "select @schema.howdah_cancel_job($1) as result",
+};
+
+export async function cancelJob(db: Queryable, id: string): Promise<CancelResult> {
+  return onlyRow(await db.query<{ result: CancelResult }>(CANCEL, [id])).result;
+}
+
+const TELL_NODES = `returning pg_notify('${CONTROL_CHANNEL}', 'schedules')::text`;
+
+const SAVE_SCHEDULE: Operation = {
+  name: "save schedule",
+  sql: `insert into @schema.howdah_schedules (identifier, item) values ($1, $2)
+        on conflict (identifier) do update set item = excluded.item, updated_at = clock_timestamp()
+        ${TELL_NODES}`,
+};
+
+export async function saveSchedule(db: Queryable, identifier: string, item: string): Promise<void> {
+  await db.query(SAVE_SCHEDULE, [identifier, item]);
+}
+
+const DELETE_SCHEDULE: Operation = {
+  name: "delete schedule",
+  sql: `delete from @schema.howdah_schedules where identifier = $1 ${TELL_NODES}`,
+};
+
+export async function deleteSchedule(db: Queryable, identifier: string): Promise<boolean> {
+  return (await db.query(DELETE_SCHEDULE, [identifier])).length > 0;
+}
+
+const READ_SCHEDULES: Operation = {
+  name: "read schedules",
+  sql: "select identifier, item from @schema.howdah_schedules order by identifier",
+};
+
+export function readSchedules(db: Queryable): Promise<{ identifier: string; item: object }[]> {
+  return db.query(READ_SCHEDULES);
+}

@@ -1,0 +1,44 @@
+import type { StandardSchemaV1 } from "@standard-schema/spec";
+
+import type { BackoffFunction } from "./backoff.ts";
+import { NonRetryableError } from "./errors.ts";
+import type { TaskPolicy } from "./policy.ts";
+
+/** What `defineTask` was told, as it hangs on the handler. */
+export interface Definition {
+  readonly name: string;
+  readonly policy: TaskPolicy;
+  readonly input: StandardSchemaV1 | undefined;
+  readonly backoff: BackoffFunction | undefined;
+}
+
+const DEFINITION = Symbol.for("howdah.definition");
+const MAX_ISSUES = 5;
+
+export function attachDefinition<Handler extends object>(
+  handler: Handler,
+  definition: Definition,
+): Handler {
+  return Object.assign(handler, { taskName: definition.name, [DEFINITION]: definition });
+}
+
+export function definitionOf(handler: unknown): Definition | undefined {
+  return typeof handler === "function"
+    ? (handler as { [DEFINITION]?: Definition })[DEFINITION]
+    : undefined;
+}
+
+/** Returns what the validator makes of the payload. Trying again would not make a bad one good. */
+export async function checkPayload(
+  { name, input }: Definition,
+  payload: unknown,
+): Promise<unknown> {
+  if (input === undefined) return payload;
+  const result = await input["~standard"].validate(payload);
+  if (result.issues === undefined) return result.value;
+  const issues = result.issues.slice(0, MAX_ISSUES).map(({ path = [], message }) => {
+    const field = path.map((step) => String(typeof step === "object" ? step.key : step)).join(".");
+    return field === "" ? message : `${field}: ${message}`;
+  });
+  throw new NonRetryableError(`Invalid payload for "${name}": ${issues.join("; ")}`);
+}

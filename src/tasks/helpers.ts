@@ -1,0 +1,110 @@
+import type { PoolClient } from "pg";
+
+import { readJob } from "../db/job-record.ts";
+import { ignore } from "../support/deferred.ts";
+import { messageOf } from "../support/errors.ts";
+import type { ActiveJob } from "./active-job.ts";
+import { MAX_PROGRESS_BYTES, toJson } from "./json.ts";
+import type { HandlerServices, JobHelpers } from "./types.ts";
+
+const SOURCE = Symbol("source");
+
+interface Source {
+  readonly active: ActiveJob;
+  readonly payload: unknown;
+  readonly services: HandlerServices;
+}
+
+const LAZY_HELPERS = {
+  job: ({ active, payload }) => readJob(active.record, payload, active.context),
+  logger: ({ active, services }) =>
+    services.logger.scope({
+      label: "job",
+      workerId: active.context.nodeId,
+      taskIdentifier: active.context.taskIdentifier,
+      jobId: active.head.id,
+    }),
+  getQueueName:
+    ({ active, services }) =>
+    (queueId = active.head.queueId) =>
+      queueId ? services.queueNameOf(queueId) : null,
+  abortSignal: ({ active }) => active.signal,
+  abortPromise: ({ active }) => rejectionOn(active.signal),
+  progress: progressReporter,
+  completeInTransaction:
+    ({ active, services }) =>
+    <Result>(work: (client: PoolClient) => Promise<Result>) =>
+      services.completeWith(work, (result) => active.completion(result, services.logger)),
+} satisfies { [Key in keyof JobHelpers]?: (source: Source) => JobHelpers[Key] };
+
+type HelperSlots = Record<keyof JobHelpers, unknown> & { [SOURCE]: Source };
+
+// A proxy, because getters on a prototype would not survive `{ ...helpers }`, and getters on each
+// object cost more than the rest of an empty job.
+const FILL_ON_READ: ProxyHandler<HelperSlots> = {
+  get(slots, key: keyof typeof LAZY_HELPERS) {
+    if (slots[key] === undefined && Object.hasOwn(LAZY_HELPERS, key)) {
+      slots[key] = LAZY_HELPERS[key](slots[SOURCE]);
+    }
+    return slots[key];
+  },
+};
+
+/** A job's `helpers`. Those that cost anything are built when first read. */
+export function makeHelpers(
+  active: ActiveJob,
+  payload: unknown,
+  services: HandlerServices,
+): JobHelpers {
+  const slots: HelperSlots = {
+    job: undefined,
+    logger: undefined,
+    getQueueName: undefined,
+    abortSignal: undefined,
+    abortPromise: undefined,
+    progress: undefined,
+    completeInTransaction: undefined,
+    context: services.context,
+    withPgClient: services.withPgClient,
+    query: services.query,
+    addJob: services.addJob,
+    addJobs: services.addJobs,
+    [SOURCE]: { active, payload, services },
+  };
+  return new Proxy(slots, FILL_ON_READ) as unknown as JobHelpers;
+}
+
+export function rejectionOn(signal: AbortSignal): Promise<void> {
+  const promise = new Promise<void>((_resolve, reject) => {
+    const onAbort = (): void => reject(signal.reason as Error);
+    if (signal.aborted) onAbort();
+    else signal.addEventListener("abort", onAbort, { once: true });
+  });
+  promise.catch(ignore);
+  return promise;
+}
+
+/** One write at a time, of the latest value, so a handler may report as often as it likes. */
+function progressReporter({ active, services }: Source): JobHelpers["progress"] {
+  let latest: string | undefined;
+  let writing: Promise<void> | undefined;
+
+  async function writeLatest(): Promise<void> {
+    for (let text; (text = latest) !== undefined;) {
+      latest = undefined;
+      await services
+        .saveProgress(active.head.id, active.context.nodeId, text)
+        .catch((error: unknown) => {
+          services.logger.warn(
+            `Cannot save the progress of job ${active.head.id}: ${messageOf(error)}`,
+          );
+        });
+    }
+    writing = undefined;
+  }
+
+  return (value) => {
+    latest = toJson(value, "The progress", MAX_PROGRESS_BYTES);
+    return (writing ??= writeLatest());
+  };
+}
