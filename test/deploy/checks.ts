@@ -44,7 +44,14 @@ export function schemaProblems(objects) {
 /** Checks what types cannot say, such as the form of a quantity. */
 export async function validate(object) {
   const model = await import(modelOf(object));
-  new model[object.kind](object).validate();
+  // Kustomize folds long base64, which Kubernetes accepts and the models do not.
+  const data = Object.entries<string>(object.data ?? {}).map(([key, text]) => [
+    key,
+    text.replaceAll("\n", ""),
+  ]);
+  const unfolded =
+    object.kind === "Secret" ? { ...object, data: Object.fromEntries(data) } : object;
+  new model[object.kind](unfolded).validate();
 }
 
 // The schema takes any key in a trigger's metadata. These are what KEDA's scaler reads.

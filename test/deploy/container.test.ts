@@ -24,7 +24,7 @@ const OWN_TASK = `
 
 describeWithProgram("kubectl", "the container", (kubectl) => {
   describeWithProgram("unshare", "as a non-root PID 1", (unshare) => {
-    test("answers its probes, runs jobs and drains on SIGTERM", { timeout: 120_000 }, async () => {
+    test("answers its probes, runs jobs and drains on SIGTERM", async () => {
       const objects = await render(kubectl);
       const [deployment] = workersIn(objects);
       const { command, startupProbe, livenessProbe, readinessProbe } = containerOf(deployment);

@@ -13,6 +13,8 @@ import { promisify } from "node:util";
 
 import { projectFile, tempFolder } from "../support/files.ts";
 
+const execute = promisify(execFile);
+
 const linesOf = (file) =>
   readFileSync(projectFile(file), "utf8")
     .split("\n")
@@ -41,10 +43,9 @@ export async function layOutImage() {
         break;
       case "COPY": {
         const from = /^--from=(.+)/.exec(words[0])?.[1];
-        const sources = words
-          .slice(from ? 1 : 0, -1)
-          .map((path) => (from ? join(stages.get(from).root, path) : inBuildContext(path)));
-        copy(sources, join(stage.root, posix.resolve(stage.workdir, words.at(-1))));
+        const target = join(stage.root, posix.resolve(stage.workdir, words.at(-1)));
+        if (from) await link(join(stages.get(from).root, words[1]), target);
+        else copy(words.slice(0, -1).map(inBuildContext), target);
         break;
       }
       case "RUN":
@@ -81,15 +82,21 @@ function copy(sources, target) {
   }
 }
 
-/** Tests use no network, so `npm ci` takes the lock file's packages from this checkout. */
+const link = (folder, target) => execute("cp", ["-RT", "--link", folder, target]);
+
 async function run(command, cwd) {
-  if (!command.startsWith("npm ci")) return promisify(execFile)("sh", ["-c", command], { cwd });
-  if (!command.includes("--omit=dev")) {
-    return symlinkSync(projectFile("node_modules"), join(cwd, "node_modules"));
-  }
-  const { packages } = JSON.parse(readFileSync(join(cwd, "package-lock.json"), "utf8"));
-  for (const [place, { dev }] of Object.entries(packages)) {
-    if (place === "" || dev || !existsSync(projectFile(place))) continue;
-    cpSync(projectFile(place), join(cwd, place), { recursive: true });
-  }
+  if (command.startsWith("npm ci")) return install(cwd, command.includes("--omit=dev"));
+  // Checking the types would take most of this test's time, and the real build has done it.
+  const quick = command.replace("npm run build", "npm run build -- --noCheck");
+  await execute("sh", ["-c", quick], { cwd });
+}
+
+/** Tests use no network, so the lock file's packages come from this checkout. */
+async function install(folder, omitDev) {
+  if (!omitDev) return symlinkSync(projectFile("node_modules"), join(folder, "node_modules"));
+  const { packages } = JSON.parse(readFileSync(join(folder, "package-lock.json"), "utf8"));
+  const places = Object.keys(packages)
+    .filter((place) => place.lastIndexOf("node_modules/") === 0)
+    .filter((place) => !packages[place].dev && existsSync(projectFile(place)));
+  await execute("cp", ["-R", "--parents", ...places, folder], { cwd: projectFile(".") });
 }

@@ -31,11 +31,13 @@ const TROUBLE = {
   HowdahThreadsRestarting: { howdah_thread_restarts_total: "0+1x30" },
   HowdahNodeDied: { howdah_jobs_recovered_total: "0x25 8x5" },
   HowdahDatabaseErrors: { howdah_db_operation_errors_total: "0+5x30" },
+  HowdahRateLimitStoreDown: { howdah_rate_limit_store_up: "0x30" },
   HowdahLongTransaction: { howdah_oldest_transaction_age_seconds: "0+60x30" },
 };
 const HEALTH = {
   up: "1x30",
   howdah_ready: "1x30",
+  howdah_rate_limit_store_up: "1x30",
   howdah_oldest_due_job_age_seconds: "2x30",
   howdah_oldest_transaction_age_seconds: "2x30",
   howdah_jobs_started_total: "0+100x30",

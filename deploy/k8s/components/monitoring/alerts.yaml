@@ -63,6 +63,13 @@ spec:
             severity: warning
           annotations:
             summary: The database operation {{ $labels.operation }} keeps failing.
+        - alert: HowdahRateLimitStoreDown
+          expr: min by (namespace, job) (howdah_rate_limit_store_up) == 0
+          for: 5m
+          labels:
+            severity: warning
+          annotations:
+            summary: The rate-limited tasks of {{ $labels.job }} are waiting for their store.
         - alert: HowdahLongTransaction
           expr: max by (namespace) (howdah_oldest_transaction_age_seconds) > 900
           for: 5m
