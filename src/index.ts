@@ -35,6 +35,8 @@ export type {
   WorkerPool,
 } from "./graphile/event-types.ts";
 export { makeForbiddenFlags } from "./graphile/forbidden-flags.ts";
+export { makeAdminHandler } from "./graphile/mounted-admin.ts";
+export type { AdminHandler, AdminHandlerOptions } from "./graphile/mounted-admin.ts";
 export { WorkerPreset } from "./graphile/options.ts";
 export type {
   ForbiddenFlagsFn,

@@ -160,6 +160,16 @@ export const OPTIONS = {
     help: "serve /healthz, /readyz and /metrics",
     shownDefault: "off",
   }),
+  adminToken: optional({
+    parse: values.token,
+    help: "with --http, also serve the API and the dashboard to whoever has this token",
+    shownDefault: "none",
+  }),
+  adminReadOnlyToken: optional({
+    parse: values.token,
+    help: "a second token, which may only read",
+    shownDefault: "none",
+  }),
   noPreparedStatements: option(false, {
     flag: "--no-prepared-statements",
     parse: values.boolean,

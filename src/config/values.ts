@@ -178,3 +178,9 @@ export const date: Parser<Date> = (value) => {
   if (parsed && !Number.isNaN(parsed.getTime())) return parsed;
   throw new Error("must be a valid date");
 };
+
+/** Never quotes the value. White space around it, as a file or a Secret often has, is dropped. */
+export const token: Parser<string> = (value) => {
+  if (typeof value === "string" && /^[!-~]+( +[!-~]+)*$/.test(value.trim())) return value.trim();
+  throw new Error("must be printable ASCII, so that it fits in a header");
+};

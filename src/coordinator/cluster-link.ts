@@ -5,6 +5,7 @@ import { ignore } from "../support/deferred.ts";
 import { HowdahError, messageOf } from "../support/errors.ts";
 import { startAll, stopAll } from "../support/service.ts";
 import type { Service } from "../support/service.ts";
+import { activityRecorder } from "./activity.ts";
 import type { NodeContext } from "./context.ts";
 import type { Identity } from "./held-job.ts";
 import { Listener } from "./listener.ts";
@@ -95,7 +96,9 @@ export class ClusterLink implements Link {
     this.#context.events.on("jobsRecovered", () => pipeline.wake());
     this.#services = [
       lockKeeper(this.#context, this.chores, pipeline),
-      ...(isContinuous ? [sweeper, this.#listener()] : []),
+      ...(isContinuous
+        ? [sweeper, activityRecorder(this.#context, this.chores), this.#listener()]
+        : []),
     ];
     const started = await Promise.allSettled([
       this.#membership.start(),

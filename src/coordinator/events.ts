@@ -2,6 +2,7 @@ import { EventEmitter } from "node:events";
 
 import type { Notification, PoolClient } from "pg";
 
+import type { ParsedCronItem } from "../cron/types.ts";
 import { messageOf } from "../support/errors.ts";
 import type { Logger } from "../support/logger.ts";
 import type { Ending } from "../tasks/outcome.ts";
@@ -39,6 +40,7 @@ interface EventArguments {
   /** This node added the tick's job. */
   cronTicked: [tick: CronTick];
   schedulesSeen: [version: string];
+  crontabLoaded: [items: readonly ParsedCronItem[]];
   started: [tasks: string[]];
   jobsLeased: [jobs: readonly HeldJob[]];
   databaseOperation: [name: string, ms: number, hasFailed: boolean];

@@ -43,6 +43,22 @@ export class Connections {
     if (userPool) this.#adopt(userPool);
   }
 
+  /** Connections on a schema that has been migrated or checked. */
+  static async prepared(
+    settings: Settings,
+    logger: Logger,
+    userPool: pg.Pool | undefined,
+  ): Promise<Connections> {
+    const connections = new Connections(settings, logger, userPool);
+    try {
+      await connections.prepareSchemaApart();
+      return connections;
+    } catch (error) {
+      await connections.close(false);
+      throw error;
+    }
+  }
+
   /** For handlers and for adding jobs: the user's own pool, or one of `maxPoolSize`. */
   get applicationPool(): pg.Pool {
     return (this.#applicationPool ??= this.open({ max: this.#settings.maxPoolSize }));

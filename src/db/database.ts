@@ -149,6 +149,18 @@ interface Statement {
 /** The statement may still commit. */
 class DeadlineError extends Error {}
 
+/** Has the server itself stop each statement in time, so that none runs on after its caller has gone. */
+export function limitedTo(ms: number, db: Database): Queryable {
+  const limit = adHoc("limit time", `set local statement_timeout = ${ms}; set local jit = off`);
+  return {
+    query: (operation, values) =>
+      db.transaction(async (transaction) => {
+        await transaction.query(limit);
+        return transaction.query(operation, values);
+      }),
+  };
+}
+
 const IN_TRANSACTION = adHoc("in transaction", "select now() <> statement_timestamp() as is_in");
 
 export async function isInTransaction(db: Queryable): Promise<boolean> {

@@ -87,8 +87,11 @@ export function attachCron(
   node.attach(scheduler);
 
   const sources = { crontab: items, stored: [] as ParsedCronItem[] };
-  const update = (changed: Partial<typeof sources>): void =>
+  const update = (changed: Partial<typeof sources>): void => {
     scheduler.setItems(Object.values(Object.assign(sources, changed)).flat());
+    node.context.events.emit("crontabLoaded", sources.crontab);
+  };
+  node.context.events.emit("crontabLoaded", items);
   const schedules = new StoredSchedules(node.link.chores, logger, (stored) => update({ stored }));
   node.context.events.on("schedulesSeen", (version) => schedules.sawVersion(version));
   node.attach(schedules);

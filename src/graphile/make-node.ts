@@ -12,11 +12,11 @@ import { sameClient } from "../db/clients.ts";
 import { Connections } from "../db/connections.ts";
 import { portableConfig } from "../db/pools.ts";
 import { HowdahError, messageOf } from "../support/errors.ts";
-import { lazyService } from "../support/service.ts";
 import { taskPathOf } from "../tasks/discover.ts";
 import type { Handler, Handlers, HandlerServices, TaskList } from "../tasks/types.ts";
 import { Emitter } from "./emitter.ts";
 import type { WorkerPool } from "./event-types.ts";
+import { attachHttp } from "./http.ts";
 import type { RunnerOptions } from "./options.ts";
 import type { Setup } from "./setup.ts";
 import { poolFor } from "./worker-pool.ts";
@@ -73,17 +73,9 @@ export function makeNode(setup: Setup, { once, client, isRunner }: NodeRequest):
       client ? new ClientLink(context, client) : new ClusterLink(context, connect(), pipeline),
   });
   const { events } = node.context;
-  const { http } = settings;
-  if (http) {
-    if (client) throw new HowdahError("The option http needs a pool, not one client.");
-    connect().observe = (...facts) => events.emit("databaseOperation", ...facts);
-    node.surround(
-      lazyService(async () => {
-        const { HttpServer } = await import("../http/server.ts");
-        return new HttpServer(node, connect(), http);
-      }),
-    );
-  }
+  if (client && settings.http)
+    throw new HowdahError("The option http needs a pool, not one client.");
+  if (!client) attachHttp(node, connect());
   if (settings.watch && !taskList) {
     node.attach(new Watcher("the tasks", taskPathOf(settings), () => node.reloadTasks(), logger));
   }

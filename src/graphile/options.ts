@@ -46,7 +46,13 @@ export interface WorkerSharedOptions extends SharedOptions {
   listenConnection?: string;
 }
 
-export interface WorkerPoolOptions extends WorkerSharedOptions {
+export interface AdminOptions {
+  /** The bearer token for the admin API and the dashboard. Without one, neither exists. */
+  adminToken?: string;
+  adminReadOnlyToken?: string;
+}
+
+export interface WorkerPoolOptions extends WorkerSharedOptions, AdminOptions {
   /** How many jobs run at once, over all threads. */
   concurrency?: number;
   noHandleSignals?: boolean;

@@ -64,10 +64,6 @@ export async function runMigrations(options: RunnerOptions): Promise<void> {
 }
 
 export async function migrateWith({ settings, logger, options }: Setup): Promise<void> {
-  const connections = new Connections(settings, logger, options.pgPool);
-  try {
-    await connections.prepareSchemaApart();
-  } finally {
-    await connections.close(false);
-  }
+  const connections = await Connections.prepared(settings, logger, options.pgPool);
+  await connections.close(false);
 }

@@ -46,13 +46,7 @@ export async function makeWorkerUtils(options: WorkerUtilsOptions): Promise<Work
 }
 
 export async function utilsWith({ settings, logger, options }: Setup): Promise<WorkerUtils> {
-  const connections = new Connections(settings, logger, options.pgPool);
-  try {
-    await connections.prepareSchemaApart();
-  } catch (error) {
-    await connections.close(false);
-    throw error;
-  }
+  const connections = await Connections.prepared(settings, logger, options.pgPool);
   const pool = connections.applicationPool;
   const { withPgClient, addJob, addJobs } = makeServices(pool, settings, logger);
   const db = clientDatabase(pool, settings, logger);

@@ -1,0 +1,30 @@
+import type { Node } from "../coordinator/node.ts";
+import type { ParsedCronItem } from "../cron/types.ts";
+import type { Connections } from "../db/connections.ts";
+import { adminHandler, hasAdminToken } from "../http/admin-handler.ts";
+import { lazyService } from "../support/service.ts";
+
+/** Gives the node its HTTP server, if it is to have one. */
+export function attachHttp(node: Node, connections: Connections): void {
+  const { settings, logger, events } = node.context;
+  const { http } = settings;
+  if (http === undefined) {
+    if (hasAdminToken(settings)) logger.warn("The admin token does nothing without --http.");
+    return;
+  }
+
+  let crontab: readonly ParsedCronItem[] = [];
+  events.on("crontabLoaded", (items) => (crontab = items));
+  connections.observe = (...facts) => events.emit("databaseOperation", ...facts);
+  const onAdded = (task: string, count: number): void => events.emit("jobsAdded", task, count);
+
+  node.surround(
+    lazyService(async () => {
+      const { HttpServer } = await import("../http/server.ts");
+      const admin = hasAdminToken(settings)
+        ? await adminHandler({ settings, logger, connections, crontab: () => crontab, onAdded })
+        : undefined;
+      return new HttpServer(node, connections, http, admin);
+    }),
+  );
+}

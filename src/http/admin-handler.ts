@@ -1,0 +1,41 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
+
+import { Producer } from "../client/add-jobs.ts";
+import type { ProducerParts } from "../client/add-jobs.ts";
+import { Admin } from "../client/admin.ts";
+import type { Settings } from "../config/settings.ts";
+import type { Connections } from "../db/connections.ts";
+import { limitedTo } from "../db/database.ts";
+import type { Logger } from "../support/logger.ts";
+import type { Backend } from "./api/route.ts";
+
+export type RequestHandler = (request: IncomingMessage, response: ServerResponse) => void;
+
+export interface AdminParts {
+  readonly settings: Settings;
+  readonly logger: Logger;
+  readonly connections: Connections;
+  readonly crontab: Backend["crontab"];
+  readonly onAdded: ProducerParts["onAdded"];
+}
+
+/** Few, and its own, so that no amount of admin traffic can take a connection from the leasing. */
+const ADMIN_CONNECTIONS = 3;
+const CONNECT_MS = 3_000;
+const STATEMENT_MS = 10_000;
+
+export function hasAdminToken({ adminToken, adminReadOnlyToken }: Settings): boolean {
+  return (adminToken ?? adminReadOnlyToken) !== undefined;
+}
+
+/** The API and the dashboard. Their code is loaded only now. */
+export async function adminHandler(parts: AdminParts): Promise<RequestHandler> {
+  const { settings, logger, connections, crontab, onAdded } = parts;
+  const { makeApp } = await import("./api/app.ts");
+  const pool = connections.openReserved(ADMIN_CONNECTIONS, CONNECT_MS);
+  const db = limitedTo(STATEMENT_MS, connections.over(pool, STATEMENT_MS + 1_000));
+  const producer = new Producer({ db, on: () => db, useNodeTime: settings.useNodeTime, onAdded });
+  const tokens = { admin: settings.adminToken, readOnly: settings.adminReadOnlyToken };
+  const app = await makeApp({ admin: new Admin(db), producer, crontab }, tokens, logger);
+  return (request, response) => app.routing(request, response);
+}
