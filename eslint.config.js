@@ -9,7 +9,7 @@ import typescript from "typescript-eslint";
 const layers = [
   ["cli", "graphile", "http"],
   ["coordinator", "worker-thread", "cron", "client"],
-  ["tasks", "limits", "db", "config"],
+  ["tasks", "limits", "db", "config", "embedded"],
   ["support"],
 ];
 const inSource = (folder) => `./src/${folder}`;

@@ -1,9 +1,10 @@
-import { parseLines, printable } from "../cron/parse.ts";
+import { parseLines } from "../cron/parse.ts";
 import type { NumberedLine } from "../cron/parse.ts";
 import { neverFires } from "../cron/pattern.ts";
 import { beyondStock } from "../cron/stock-syntax.ts";
 import { Timetable } from "../cron/timetable.ts";
 import { codeOf, HowdahError, messageOf } from "../support/errors.ts";
+import { printable } from "../support/printable.ts";
 import { readTextFile } from "../support/text-file.ts";
 
 /** `howdah cron`: checks a crontab, and prints the next `count` ticks of each entry. */

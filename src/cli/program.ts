@@ -11,16 +11,23 @@ import {
 } from "../config/options.ts";
 import type { OptionKey } from "../config/options.ts";
 import type { Given } from "../config/settings.ts";
+import { integer } from "../config/values.ts";
+import type { Parser } from "../config/values.ts";
+import { crontabPathOf } from "../graphile/cron.ts";
 import { resolveSetup } from "../graphile/setup.ts";
 import type { Setup } from "../graphile/setup.ts";
+import { HowdahError, messageOf } from "../support/errors.ts";
+import { didYouMean } from "../support/nearest-name.ts";
 import { VERSION } from "../support/package.ts";
-import { checkCrontab, work } from "./commands.ts";
-import type { Modes } from "./commands.ts";
+import { addOperatorCommands } from "./operator-program.ts";
+import { work } from "./work-command.ts";
+import type { Modes } from "./work-command.ts";
 
 /** The command line. Parsing throws a CommanderError after help, the version or a usage error. */
 export function makeProgram(): Command {
   const program = new Command("howdah")
     .description("Runs the jobs of a PostgreSQL queue on every core, beside graphile-worker.")
+    .usage("[command] [options]")
     .version(VERSION)
     .exitOverride()
     .configureOutput({ outputError: (text, write) => write(text.replace(/^error/, "howdah")) })
@@ -42,14 +49,50 @@ export function makeProgram(): Command {
         "run any of GC_TASK_IDENTIFIERS,GC_JOB_QUEUES,DELETE_PERMAFAILED_JOBS, then exit",
       ),
     )
-    .action(async (modes: Modes) => work(await setup(), modes));
+    .argument("[command]")
+    .action(async (unknown: string | undefined, modes: Modes) => {
+      const names = program.commands.map((command) => command.name());
+      if (unknown)
+        throw new HowdahError(`unknown command "${unknown}".${didYouMean(unknown, names)}`);
+      await work(await setup(), modes);
+    });
 
   program
     .command("cron")
     .description("check the crontab, and print each entry's next ticks")
     .option("--count <count>", "ticks for each entry", "5")
-    .action(async ({ count }: { count: string }) => checkCrontab(await setup(), count));
+    .action(async ({ count }: { count: string }) => {
+      const { printCrontab } = await import("./cron-command.ts");
+      await printCrontab(
+        crontabPathOf(await setup()),
+        flagValue("--count", count, integer(1, 1_000)),
+      );
+    });
+
+  program
+    .command("dev")
+    .description("run an embedded PostgreSQL, a watching node and the dashboard")
+    .option("--data <folder>", "where the database keeps its data", ".howdah")
+    .option("--db-port <port>", "its port on loopback; 0 for any", "54329")
+    .action(async ({ data, dbPort }: { data: string; dbPort: string }) => {
+      if (program.opts().connection)
+        throw new HowdahError("dev has its own database: drop --connection.");
+      const { dev } = await import("./dev-command.ts");
+      await dev(await setup(), {
+        data,
+        dbPort: flagValue("--db-port", dbPort, integer(0, 65_535)),
+      });
+    });
+  addOperatorCommands(program, setup);
   return program;
+}
+
+function flagValue<T>(flag: string, text: string, parse: Parser<T>): T {
+  try {
+    return parse(text);
+  } catch (error) {
+    throw new HowdahError(`${flag} ${messageOf(error)}.`);
+  }
 }
 
 /** Adds the flags of the option table. Returns a function that resolves them after parsing. */

@@ -1,4 +1,5 @@
 import { HowdahError, messageOf } from "../support/errors.ts";
+import { printable } from "../support/printable.ts";
 import { readTextFile } from "../support/text-file.ts";
 import { parseLine } from "./line.ts";
 import type { CrontabLine } from "./line.ts";
@@ -114,9 +115,4 @@ function at<T>(place: string, parse: () => T): T {
   } catch (error) {
     throw new HowdahError(printable(`${place}: ${messageOf(error)}`), { cause: error });
   }
-}
-
-/** Escape sequences in a crontab would drive the operator's terminal. */
-export function printable(text: string): string {
-  return text.replace(/\p{Cc}/gu, "\uFFFD");
 }

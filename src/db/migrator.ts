@@ -171,7 +171,7 @@ function checkUsable(state: SchemaState, db: Database, logger: Logger): void {
 
 function outOfDateError(db: Database, pending: readonly Migration[]): HowdahError {
   return new HowdahError(
-    `The schema ${db.schema.quoted} is not up to date, and --no-migrate forbids changing it. ` +
-      `Run "howdah --schema-only" to apply: ${pending.map(({ name }) => name).join(", ")}.`,
+    `The schema ${db.schema.quoted} is not up to date. ` +
+      `Check its name, or run "howdah --schema-only" to apply ${pending.length} migrations.`,
   );
 }

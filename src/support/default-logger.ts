@@ -4,6 +4,7 @@ import type { DestinationStream, pino as Pino } from "pino";
 import type { prettyFactory as PrettyFactory } from "pino-pretty";
 
 import { Logger, METHOD_OF_LEVEL } from "./logger.ts";
+import { printable } from "./printable.ts";
 
 // Loaded on first use: an application with a logger of its own needs neither.
 const load = createRequire(import.meta.url);
@@ -35,13 +36,10 @@ function batchedOutput(format: (line: string) => string): DestinationStream {
   };
 }
 
-// Escape sequences in a job's error or log message would drive the operator's terminal.
-const TERMINAL_CONTROLS = /(?![\t\n])\p{Cc}/gu;
-
 function readableLine(): (line: string) => string {
   const { prettyFactory } = load("pino-pretty") as { prettyFactory: typeof PrettyFactory };
   const pretty = prettyFactory({ ignore: "pid,hostname,label,workerId", singleLine: true });
-  const printable = (_key: string, value: unknown): unknown =>
-    typeof value === "string" ? value.replace(TERMINAL_CONTROLS, "\uFFFD") : value;
-  return (line) => pretty(JSON.parse(line, printable));
+  const revive = (_key: string, value: unknown): unknown =>
+    typeof value === "string" ? printable(value) : value;
+  return (line) => pretty(JSON.parse(line, revive));
 }

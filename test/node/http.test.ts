@@ -80,7 +80,9 @@ test("without the database the node is alive, not ready, and gives no depth", as
   await until(async () => (await node.get("/readyz")).status === 503);
   expect((await node.get("/healthz")).status).toBe(200);
   await until(async () => !("howdah_queue_depth" in (await node.metrics())));
-  await until(async () => (await node.metrics())['howdah_db_operation_errors_total{operation="heartbeat"}']);
+  await until(
+    async () => (await node.metrics())['howdah_db_operation_errors_total{operation="heartbeat"}'],
+  );
 
   proxy.redirect(queue.connectionString);
   await until(async () => (await node.get("/readyz")).status === 200);
@@ -135,7 +137,8 @@ describe("howdah_queue_depth", () => {
 
   test("reads a bounded amount, and a deep queue hides no other", async () => {
     const queue = await testQueue();
-    const fill = () => queue.query(`
+    const fill = () =>
+      queue.query(`
       select count(*) from @schema.add_jobs(array(
         select row('a', null, case when n % 2 = 0 then 'deep' end,
                    case when n % 2 = 1 then now() + interval '1 day' end,

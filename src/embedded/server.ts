@@ -2,6 +2,7 @@ import { readFile } from "node:fs/promises";
 import path from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 
+import { HowdahError } from "../support/errors.ts";
 import type { Cluster } from "./cluster.ts";
 
 /** One life of the `postgres` process. */
@@ -33,7 +34,9 @@ export function launchServer(
     const deadline = Date.now() + START_TIMEOUT_MS;
     while (!(await acceptsConnections(cluster, child.pid))) {
       if (!isRunning() || Date.now() > deadline) {
-        throw new Error(`PostgreSQL did not start:\n${spawnError?.message ?? cluster.readLog()}`);
+        throw new HowdahError(
+          `PostgreSQL did not start:\n${spawnError?.message ?? cluster.readLog()}`,
+        );
       }
       await sleep(10);
     }

@@ -1,12 +1,9 @@
 import { existsSync } from "node:fs";
 
 import { checkCleanupTasks } from "../client/cleanup.ts";
-import { integer } from "../config/values.ts";
-import { crontabPathOf } from "../graphile/cron.ts";
 import { migrateWith, runOnceWith, runWith } from "../graphile/runner.ts";
 import type { Setup } from "../graphile/setup.ts";
 import { utilsWith } from "../graphile/worker-utils.ts";
-import { HowdahError, messageOf } from "../support/errors.ts";
 import { discoverTasks, taskPathOf } from "../tasks/discover.ts";
 import { loadTasks } from "../tasks/load.ts";
 
@@ -43,15 +40,4 @@ async function cleanUp(setup: Setup, list: string): Promise<void> {
   } finally {
     await utils.release();
   }
-}
-
-export async function checkCrontab(setup: Setup, countText: string): Promise<void> {
-  let count: number;
-  try {
-    count = integer(1, 1_000)(countText);
-  } catch (error) {
-    throw new HowdahError(`--count ${messageOf(error)}.`);
-  }
-  const { printCrontab } = await import("./cron-command.ts");
-  await printCrontab(crontabPathOf(setup), count);
 }

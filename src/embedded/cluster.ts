@@ -1,11 +1,13 @@
 import { type ChildProcess, spawn } from "node:child_process";
+import { createHash } from "node:crypto";
 import { once } from "node:events";
-import { closeSync, openSync, readFileSync, realpathSync, statSync } from "node:fs";
-import { lchown, mkdtemp, readdir } from "node:fs/promises";
+import { closeSync, existsSync, openSync, readFileSync, realpathSync, statSync } from "node:fs";
+import { lchown, mkdir, mkdtemp, readdir, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import path from "node:path";
 import { fileURLToPath } from "node:url";
 
+import { packageFile } from "../support/package.ts";
 import { prepareBinaries } from "./binaries.ts";
 
 /** An initialised data folder, and the means to run PostgreSQL's programs on it. */
@@ -26,17 +28,20 @@ interface Janitor {
 /** PostgreSQL refuses to run as root. The id of `nobody` works even if no such user is listed. */
 const NOBODY = 65534;
 
-export async function createCluster(): Promise<Cluster> {
+export async function createCluster(keepIn: string | undefined): Promise<Cluster> {
   const isRoot = process.getuid?.() === 0;
   const parent = isRoot && !isOpenToAll(realpathSync(tmpdir())) ? "/tmp" : tmpdir();
   const folder = await mkdtemp(path.resolve(parent, "howdah-postgres-"));
-  const janitor = startJanitor(folder);
+  const dataFolder = path.join(
+    keepIn === undefined ? folder : await keptFolder(keepIn, isRoot),
+    "data",
+  );
+  const janitor = startJanitor(folder, dataFolder);
 
   try {
     const binaries = await prepareBinaries(folder, { forAnotherUser: isRoot });
     if (isRoot) await giveToNobody(folder);
 
-    const dataFolder = path.join(folder, "data");
     const logFile = path.join(folder, "log");
     const cluster: Cluster = {
       dataFolder,
@@ -60,12 +65,24 @@ export async function createCluster(): Promise<Cluster> {
       readLog: () => readFileSync(logFile, "utf8").trim(),
       remove: () => janitor.sweep(),
     };
-    await initialise(cluster);
+    if (!existsSync(path.join(dataFolder, "PG_VERSION"))) await initialise(cluster);
     return cluster;
   } catch (error) {
     await janitor.sweep();
     throw error;
   }
+}
+
+/** Root's own folders are often closed to the server's user. Its data then lives under /var/tmp. */
+async function keptFolder(wanted: string, isRoot: boolean): Promise<string> {
+  await mkdir(wanted, { recursive: true });
+  await writeFile(path.join(wanted, ".gitignore"), "*\n");
+  if (!isRoot) return wanted;
+  const digest = createHash("sha256").update(wanted).digest("hex").slice(0, 12);
+  const home = isOpenToAll(realpathSync(wanted)) ? wanted : `/var/tmp/howdah-dev-${digest}`;
+  await mkdir(home, { recursive: true });
+  await lchown(home, NOBODY, NOBODY);
+  return home;
 }
 
 async function initialise(cluster: Cluster): Promise<void> {
@@ -92,9 +109,9 @@ async function giveToNobody(folder: string): Promise<void> {
   await lchown(folder, NOBODY, NOBODY);
 }
 
-function startJanitor(folder: string): Janitor {
-  const script = fileURLToPath(new URL("janitor.js", import.meta.url));
-  const janitor = spawn(process.execPath, [script, folder], {
+function startJanitor(folder: string, dataFolder: string): Janitor {
+  const script = fileURLToPath(packageFile("dist/embedded/janitor.js"));
+  const janitor = spawn(process.execPath, [script, folder, dataFolder], {
     stdio: ["pipe", "ignore", "inherit"],
     detached: true,
   });

@@ -1,0 +1,97 @@
+import { createReadStream } from "node:fs";
+
+import { addAll } from "../client/add-all.ts";
+import type { SizedSpec } from "../client/add-all.ts";
+import { Producer } from "../client/add-jobs.ts";
+import { newJob } from "../client/new-job.ts";
+import type { Database } from "../db/database.ts";
+import { HowdahError, messageOf } from "../support/errors.ts";
+import { parseJob, parseJson, readLines } from "./job-lines.ts";
+import { counted, print } from "./output.ts";
+import type { OutputFlags } from "./output.ts";
+
+export interface AddFlags extends OutputFlags {
+  readonly file?: string;
+  readonly dryRun?: true;
+  readonly queue?: string;
+  readonly runAt?: string;
+  readonly priority?: string;
+  readonly maxAttempts?: string;
+  readonly key?: string;
+  readonly keyMode?: string;
+  readonly flag?: string[];
+}
+
+export async function add(
+  db: Database,
+  task: string | undefined,
+  payloadText: string | undefined,
+  flags: AddFlags,
+): Promise<void> {
+  const { file, runAt, priority, maxAttempts } = flags;
+  const fields = {
+    ...{ task, runAt, priority, maxAttempts, flags: flags.flag },
+    ...{ queueName: flags.queue, jobKey: flags.key, jobKeyMode: flags.keyMode },
+    payload: payloadText === undefined ? undefined : parseJson(payloadText, "The payload"),
+  };
+  if (file !== undefined) return addFile(db, file, fields, flags);
+  if (task === undefined) throw new HowdahError("Name a task, or a file of jobs with --file.");
+  if (flags.dryRun) throw new HowdahError("--dry-run goes with --file.");
+
+  const { identifier, payload, ...spec } = parseJob(fields);
+  const producer = new Producer({ db, on: () => db, useNodeTime: false, onAdded: undefined });
+  const { id } = await producer.addJob(identifier, payload, spec);
+  print(flags, { id }, () => `Added job ${id}.`);
+}
+
+async function addFile(
+  db: Database,
+  file: string,
+  defaults: object,
+  flags: AddFlags,
+): Promise<void> {
+  const source = file === "-" ? "standard input" : file;
+  const specs = checkedSpecs(
+    file === "-" ? process.stdin : createReadStream(file),
+    source,
+    defaults,
+  );
+  const showsProgress = process.stderr.isTTY;
+  let count = 0;
+  try {
+    if (flags.dryRun) while (!(await specs.next()).done) count += 1;
+    else {
+      count = await addAll(db, specs, (added) => {
+        if (showsProgress) process.stderr.write(`\r${counted(added, "job")} so far`);
+      });
+    }
+  } catch (error) {
+    throw new HowdahError(`${messageOf(error).replace(/\.?$/, ".")} No job was added.`);
+  } finally {
+    if (showsProgress) process.stderr.write("\r\x1b[K");
+  }
+  const dryRun = flags.dryRun === true;
+  print(
+    flags,
+    { count, dryRun },
+    () => `${dryRun ? "Would add" : "Added"} ${counted(count, "job")}.`,
+  );
+}
+
+async function* checkedSpecs(
+  stream: AsyncIterable<Buffer>,
+  source: string,
+  defaults: object,
+): AsyncGenerator<SizedSpec> {
+  for await (const [number, text] of readLines(stream, source)) {
+    let spec;
+    try {
+      spec = parseJob(parseJson(text, "The line"), defaults);
+      // Checked here too, where a fault still has its line.
+      newJob(spec.identifier, spec.payload, spec, false);
+    } catch (error) {
+      throw new HowdahError(`${source}:${number}: ${messageOf(error)}`);
+    }
+    yield { spec, bytes: text.length };
+  }
+}

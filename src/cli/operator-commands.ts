@@ -1,0 +1,118 @@
+import { NotFoundError } from "../client/admin.ts";
+import type { PauseTarget } from "../client/controls.ts";
+import { parseFields } from "../config/fields.ts";
+import { integer } from "../config/values.ts";
+import { Connections } from "../db/connections.ts";
+import type { JobFilter } from "../db/job-list.ts";
+import { readMigrations } from "../db/migration-files.ts";
+import { pendingMigrations, readSchemaState } from "../db/schema-state.ts";
+import type { Setup } from "../graphile/setup.ts";
+import { HowdahError, messageOf } from "../support/errors.ts";
+import { counted, print } from "./output.ts";
+import type { OutputFlags } from "./output.ts";
+import type { Session } from "./session.ts";
+import { jobsView, jobView, nodesView, statusView } from "./views.ts";
+
+export { add } from "./add-command.ts";
+export { inSession } from "./session.ts";
+
+export interface Flags extends OutputFlags, Pick<JobFilter, "state" | "task" | "error"> {
+  readonly queue?: string;
+  readonly cursor?: string;
+  readonly limit?: string;
+  readonly all?: true;
+  readonly dryRun?: true;
+}
+
+export async function status({ admin }: Session, flags: Flags): Promise<void> {
+  print(flags, await admin.overview(), statusView);
+}
+
+export async function nodes({ admin }: Session, flags: Flags): Promise<void> {
+  print(flags, await admin.nodes(), nodesView);
+}
+
+export async function jobs({ admin }: Session, flags: Flags): Promise<void> {
+  const { state, task, queue: queueName, error, cursor } = flags;
+  const { limit } = parseFields({ limit: flags.limit }, { limit: integer(1, 1_000) }, "The page");
+  print(flags, await admin.jobs({ state, task, queueName, error, cursor, limit }), jobsView);
+}
+
+export async function job({ admin }: Session, id: string, flags: Flags): Promise<void> {
+  print(flags, await admin.job(id), jobView);
+}
+
+/** Every id is looked up first, so that a mistyped one stops the command before it changes anything. */
+export async function changeJobs(
+  { admin }: Session,
+  change: "retry" | "cancel",
+  ids: string[],
+  flags: Flags,
+): Promise<void> {
+  const found = [];
+  for (const id of ids) found.push({ id, state: (await admin.job(id)).state });
+  const results = [];
+  for (const { id, state } of found) {
+    results.push({
+      id,
+      result: flags.dryRun ? `${state}, and would be asked to ${change}` : await admin[change](id),
+    });
+  }
+  print(flags, results, (all) => all.map(({ id, result }) => `Job ${id}: ${result}`).join("\n"));
+}
+
+export async function setPaused(
+  { admin }: Session,
+  change: "pause" | "resume",
+  task: string | undefined,
+  flags: Flags,
+): Promise<void> {
+  const target = { task: task ?? flags.task, queue: flags.queue };
+  const changed = await admin.controls[change](target as PauseTarget);
+  const subject =
+    target.queue === undefined ? `The task "${target.task ?? ""}"` : `The queue "${target.queue}"`;
+  const state = change === "pause" ? "paused" : "running";
+  print(flags, { changed }, () => `${subject} ${changed ? "is now" : "was already"} ${state}.`);
+}
+
+export async function changeDeadLetters(
+  { admin }: Session,
+  change: "requeue" | "delete",
+  ids: string[],
+  flags: Flags,
+): Promise<void> {
+  const { task, queue: queueName, error, all, dryRun = false } = flags;
+  const selection = { ids: ids.length > 0 ? ids : undefined, task, queueName, error, all, dryRun };
+  const count = await admin.deadLetters[change](selection);
+  if (count === 0 && ids.length > 0)
+    throw new NotFoundError(`There is no such dead letter: ${ids.join(", ")}.`);
+  const verb = dryRun ? `Would ${change}` : { requeue: "Requeued", delete: "Deleted" }[change];
+  print(flags, { count, dryRun }, () => `${verb} ${counted(count, "dead letter")}.`);
+}
+
+export async function unlock({ admin }: Session, id: string, flags: Flags): Promise<void> {
+  print(flags, await admin.unlock(id, flags.dryRun), ({ unlockedJobs, unlockedQueues }) => {
+    const freed = `${counted(unlockedJobs, "job")} and ${counted(unlockedQueues, "queue")}`;
+    return `${flags.dryRun ? "Would free" : "Freed"} ${freed}.`;
+  });
+}
+
+/** So that a script can tell pending migrations from a failure to find out. */
+const PENDING_EXIT_CODE = 2;
+
+export async function migrationStatus({ settings, logger }: Setup, flags: Flags): Promise<void> {
+  const connections = new Connections(settings, logger, undefined);
+  const db = connections.over(connections.openReserved(1), 30_000);
+  try {
+    const state = await readSchemaState(db, db.schema).catch((error: unknown) => {
+      throw new HowdahError(`Cannot read the schema: ${messageOf(error)}`);
+    });
+    const pending = pendingMigrations(state, db.schema, readMigrations()).map(({ name }) => name);
+    print(flags, { revision: state.revision, pending }, () =>
+      pending.length === 0 ? "The schema is up to date." : `Pending:\n${pending.join("\n")}`,
+    );
+    if (pending.length > 0) process.exitCode = PENDING_EXIT_CODE;
+  } finally {
+    await connections.close(false);
+  }
+}

@@ -1,0 +1,30 @@
+import { Admin } from "../client/admin.ts";
+import { clientDatabase } from "../client/services.ts";
+import { Connections } from "../db/connections.ts";
+import type { Database } from "../db/database.ts";
+import type { Setup } from "../graphile/setup.ts";
+import { codeOf, HowdahError, messageOf } from "../support/errors.ts";
+
+export interface Session {
+  readonly db: Database;
+  readonly admin: Admin;
+}
+
+/** Runs one command. Only one that adds jobs may install the schema: a mistyped name must not. */
+export async function inSession(
+  { settings, logger }: Setup,
+  mayMigrate: boolean,
+  command: (session: Session) => Promise<void>,
+): Promise<void> {
+  const noMigrate = settings.noMigrate || !mayMigrate;
+  const connections = await Connections.prepared({ ...settings, noMigrate }, logger, undefined);
+  try {
+    const db = clientDatabase(connections.applicationPool, settings, logger);
+    await command({ db, admin: new Admin(db) });
+  } catch (error) {
+    // A database error's other fields can quote a payload.
+    throw codeOf(error) === undefined ? error : new HowdahError(messageOf(error));
+  } finally {
+    await connections.close(false);
+  }
+}
