@@ -97,6 +97,7 @@ declare
   busy_ids bigint[] := '{}';
   busy_queue_ids integer[] := '{}';
   runnable bigint := frees_capacity::integer;
+  returned bigint;
   outcome @schema.howdah_outcome;
   held @schema._private_jobs;
 begin
@@ -122,6 +123,18 @@ begin
     delete from @schema._private_jobs
     where id = any (done_ids) and locked_by = node_id and locked_at <= horizon
       and id <> all (busy_ids);
+  end if;
+
+  -- A whole batch may come back at once, and most jobs need only to be unlocked.
+  if cardinality(outcomes) > 0 then
+    update @schema._private_jobs
+    set locked_at = null, locked_by = null, attempts = greatest(attempts - 1, 0)
+    where id = any (array(
+      select id from unnest(outcomes) where kind = 'returned' and not was_keyed and data is null
+    )) and locked_by = node_id and locked_at <= horizon and attempts < max_attempts
+      and id <> all (busy_ids);
+    get diagnostics returned = row_count;
+    runnable := runnable + returned;
   end if;
 
   foreach outcome in array outcomes loop

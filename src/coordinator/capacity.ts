@@ -8,6 +8,7 @@ export const MAX_LEASE_JOBS = 5_000;
 /** Over all held jobs. One larger payload is still taken, alone. */
 export const MAX_HELD_BYTES = 64 * 1024 * 1024;
 const MAX_LEASE_BYTES = 16 * 1024 * 1024;
+const MIN_PACED_JOBS = 200;
 const MIN_COST = 1e-6;
 
 /** The share of the horizon that a job of this duration takes up. */
@@ -38,6 +39,8 @@ export interface Load {
   readonly waiting: Demand;
   /** False if all the waiting jobs stand behind others of their named queues. */
   readonly hasReadyJobs: boolean;
+  /** Undefined until jobs have had to wait. */
+  readonly jobsPerMs: number | undefined;
 }
 
 export interface Held {
@@ -51,14 +54,16 @@ export function planLease(load: Load, held: Held, lastLease: Demand): Room | und
   const openSlots = slots - load.longSlots;
   const slotRoom = openSlots - waiting.slotCost;
   const threadRoom = openThreads - waiting.threadCost;
-  const jobRoom = Math.min(MAX_LEASE_JOBS, slots + 3 * MAX_LEASE_JOBS - held.size);
+  const paced = Math.max(4 * slots, MIN_PACED_JOBS, (load.jobsPerMs ?? 0) * HORIZON_MS);
+  const batchJobs = Math.min(MAX_LEASE_JOBS, paced);
+  const jobRoom = Math.min(batchJobs, slots + 3 * MAX_LEASE_JOBS - held.size);
   const byteRoom = Math.min(MAX_LEASE_BYTES, MAX_HELD_BYTES - held.bytes);
   if (Math.min(slotRoom, threadRoom) < MIN_COST || Math.min(jobRoom, byteRoom) <= 0)
     return undefined;
 
   const isStarving = slotsInUse < slots && !load.hasReadyJobs;
   const isHalfEmpty =
-    slotRoom >= openSlots / 2 && threadRoom >= openThreads / 2 && waiting.jobs <= MAX_LEASE_JOBS;
+    slotRoom >= openSlots / 2 && threadRoom >= openThreads / 2 && waiting.jobs <= batchJobs;
   if (!isStarving && !isHalfEmpty) return undefined;
 
   // The database fits the lease to the room exactly, but must first lock as many rows as it is asked

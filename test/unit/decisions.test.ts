@@ -15,7 +15,14 @@ const demandOf = (jobs, wallMs, busyMs) => ({
   threadCost: jobs * costOf(busyMs),
 });
 const nothing = demandOf(0, 0, 0);
-const idle = { slots: 24, slotsInUse: 0, longSlots: 0, openThreads: 2, waiting: nothing };
+const idle = {
+  slots: 24,
+  slotsInUse: 0,
+  longSlots: 0,
+  openThreads: 2,
+  waiting: nothing,
+  jobsPerMs: 500,
+};
 const noneHeld = { size: 0, bytes: 0 };
 
 describe("the size of a lease", () => {
@@ -29,6 +36,12 @@ describe("the size of a lease", () => {
     ["long CPU jobs: one for each thread", demandOf(2, 5000, 5000), 2],
   ])("%s", (_, lastLease, maxJobs) => {
     expect(planLease(idle, noneHeld, lastLease).maxJobs).toBe(maxJobs);
+  });
+
+  test("is what the node has lately got through in 50 ms", () => {
+    const empty = demandOf(5000, 0.001, 0.001);
+    expect(planLease({ ...idle, jobsPerMs: 10 }, noneHeld, empty).maxJobs).toBe(500);
+    expect(planLease({ ...idle, jobsPerMs: undefined }, noneHeld, empty).maxJobs).toBe(200);
   });
 
   test("is nothing while every slot or every thread is taken for long", () => {

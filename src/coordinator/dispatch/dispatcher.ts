@@ -10,6 +10,7 @@ import type { Executor } from "../executors/executor.ts";
 import type { HeldJob } from "../held-job.ts";
 import { expiryOf } from "./assignment.ts";
 import { Backlog } from "./backlog.ts";
+import { Pace } from "./pace.ts";
 import { CHUNK_MS, chooseThread, chunkSize } from "./placement.ts";
 import { Station } from "./station.ts";
 import type { StationHooks } from "./station.ts";
@@ -32,11 +33,13 @@ export class Dispatcher {
   readonly #hooks: DispatcherHooks;
   readonly #stationHooks: StationHooks;
   readonly #backlog = new Backlog();
+  readonly #pace = new Pace();
   readonly #stations = new Set<Station>();
   /** Jobs that were on a thread when it died. Each keeps its slot, and runs again alone. */
   #suspects: HeldJob[] = [];
   readonly #trials = new Set<Station>();
   #sparesAwaited = 0;
+  #unfinished = 0;
   #ticker: NodeJS.Timeout | undefined;
   #tickAt = Infinity;
   #isDraining = false;
@@ -53,6 +56,8 @@ export class Dispatcher {
       ended: (job, ending, wallMs) => {
         events.emit("jobEnded", job, ending, wallMs);
         const followers = this.#backlog.ended(job, ending.outcome.kind === "returned");
+        this.#pace.jobEnded();
+        this.#unfinished -= 1;
         hooks.finished(job, ending, wallMs);
         this.#giveBack(followers);
       },
@@ -100,6 +105,7 @@ export class Dispatcher {
       openThreads,
       waiting: this.#backlog.demand(),
       hasReadyJobs: this.hasReadyJobs,
+      jobsPerMs: this.#pace.jobsPerMs,
     };
   }
 
@@ -121,6 +127,7 @@ export class Dispatcher {
 
   accept(jobs: readonly HeldJob[]): void {
     this.#backlog.add(jobs);
+    this.#unfinished += jobs.length;
     if (jobs.some((job) => job.isWithdrawn)) this.#expire(monotonicNow());
     // Handing out a large batch takes long enough for the next lease to be worth sending first.
     if (jobs.length < LARGE_BATCH) this.advance();
@@ -180,6 +187,7 @@ export class Dispatcher {
     if (this.#isDraining) this.#expire(Infinity);
     else this.#dispatch();
     this.#trySuspects();
+    this.#pace.update(monotonicNow(), this.#unfinished > this.#slotsInUse());
     this.#scheduleTick();
     this.#hooks.changed();
   }
@@ -229,6 +237,7 @@ export class Dispatcher {
   }
 
   #giveBack(jobs: readonly HeldJob[]): void {
+    this.#unfinished -= jobs.length;
     for (const job of jobs) this.#hooks.finished(job, RETURNED, undefined);
   }
 
