@@ -4,7 +4,7 @@ import { floor } from "../engines/floor.ts";
 import { GRAPHILE_BEST, graphileDefault, graphileTuned } from "../engines/graphile-worker.ts";
 import { howdah } from "../engines/howdah.ts";
 import { pgBoss } from "../engines/pg-boss.ts";
-import { hasRedisServer } from "../engines/redis-server.ts";
+import { hasRedisServer } from "../../dev/redis.ts";
 import { measureDrain } from "../measure/drain.ts";
 import { formatCount } from "../report/figure.ts";
 import { enter, type Entrant, type Sample, type Scenario, type Trial } from "./scenario.ts";

@@ -4,7 +4,7 @@ import type { NewJob } from "../db/add.ts";
 import { MAX_PAYLOAD_BYTES } from "../db/job.ts";
 import { HowdahError, messageOf } from "../support/errors.ts";
 import { flagFor, parseCurve } from "../tasks/backoff.ts";
-import { checkPayload, definitionOf } from "../tasks/definition.ts";
+import { checkPayload, definitionOf, taskNameOf } from "../tasks/definition.ts";
 import { toJson } from "../tasks/json.ts";
 import { priority } from "../tasks/priority.ts";
 import type { TaskSpec } from "../tasks/types.ts";
@@ -18,12 +18,8 @@ export function newJob(
   spec: TaskSpec,
   useNodeTime: boolean,
 ): NewJob {
-  const definition = definitionOf(task);
-  const identifier = definition?.name ?? task;
-  if (typeof identifier !== "string") {
-    throw new HowdahError("A job needs the name of its task, or a task made by defineTask.");
-  }
-  const policy = definition?.policy ?? {};
+  const identifier = taskNameOf(task);
+  const policy = definitionOf(task)?.policy ?? {};
   const { backoff, flags = null } = spec;
   const ownCurve = field("backoff", backoff, parseCurve);
   // Keys are derived in SQL, so that a job gets the same one however it is added.

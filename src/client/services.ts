@@ -1,4 +1,4 @@
-import type { ClientBase, PoolClient } from "pg";
+import type { ClientBase } from "pg";
 
 import { borrow, patient, sameClient } from "../db/clients.ts";
 import type { ClientSource, WithPgClient } from "../db/clients.ts";
@@ -9,7 +9,7 @@ import { Schema } from "../db/schema.ts";
 import type { Logger } from "../support/logger.ts";
 import type { HandlerServices } from "../tasks/types.ts";
 import { Producer } from "./add-jobs.ts";
-import type { ProducerParts, UntypedSpec } from "./add-jobs.ts";
+import type { ProducerParts } from "./add-jobs.ts";
 
 export interface ClientSettings {
   readonly schema: string;
@@ -43,11 +43,7 @@ export function makeServices(
   const db = clientDatabase(source, settings, logger);
   // Unprepared, as a statement that a pooler refuses would spoil the caller's transaction.
   const on = (client: ClientBase): Database =>
-    clientDatabase(
-      sameClient(client as PoolClient),
-      { ...settings, noPreparedStatements: true },
-      logger,
-    );
+    clientDatabase(sameClient(client), { ...settings, noPreparedStatements: true }, logger);
   const producer = new Producer({ db, on, useNodeTime: settings.useNodeTime, onAdded });
   const clients = patient(source);
   const withPgClient: WithPgClient = (callback) => borrow(clients, (client) => callback(client));
@@ -59,7 +55,7 @@ export function makeServices(
     query: (text, values) => withPgClient((client) => client.query(text, values)),
     addJob: (task, payload, spec) => producer.addJob(task, payload, spec),
     addJobs: (specs, preserveRunAt, options) =>
-      producer.addJobs(specs as readonly UntypedSpec[], preserveRunAt, options?.client),
+      producer.addJobs(specs, preserveRunAt, options?.client),
     saveProgress: (jobId, nodeId, progress) => saveProgress(db, jobId, nodeId, progress),
     completeWith: (work, completionOf) =>
       db.transaction(async (transaction, client) => {

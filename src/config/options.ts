@@ -217,7 +217,8 @@ export function variablesOf(key: OptionKey): string[] {
 
 export function defaultInWords(key: OptionKey): string | undefined {
   const { shownDefault, fallback } = OPTIONS[key];
-  return shownDefault ?? (fallback === false ? undefined : String(fallback));
+  if (shownDefault !== undefined || fallback === false) return shownDefault;
+  return String(fallback as string | number | true | string[]);
 }
 
 /** Only near misses: Kubernetes sets HOWDAH_PORT and the like for a Service named howdah. */

@@ -105,7 +105,8 @@ export class Membership implements Service {
     const reply = await sendHeartbeat(this.#parts.db, identity.id);
     if (reply.isAlive) {
       identity.trustedUntil = sentAt + this.#context.settings.leaseTimeout;
-      return this.#parts.beat(reply);
+      this.#parts.beat(reply);
+      return;
     }
     identity.isFenced = true;
     identity.trustedUntil = 0;

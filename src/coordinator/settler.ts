@@ -101,7 +101,8 @@ export class Settler {
         };
         const busyIds = await settleJobs(this.#parts.db, request);
         this.outage.succeeded();
-        return this.#wrote(results, new Set(busyIds));
+        this.#wrote(results, new Set(busyIds));
+        return;
       } catch (error) {
         if (isRefusal(error)) return this.#isolate(results, leasedBy, error);
         if (!skipBusy && hasCode(error, SQLSTATE.lockNotAvailable)) skipBusy = true;

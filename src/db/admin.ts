@@ -47,6 +47,25 @@ export function rescheduleJobs(
   return db.query(RESCHEDULE, [ids, runAt, priority, attempts, maxAttempts]);
 }
 
+// Moved by one amount, so that they keep their order.
+const MAKE_DUE: Operation = {
+  name: "make scheduled jobs due",
+  isAdHoc: true,
+  sql: `
+    with scheduled as (
+      select id, max(run_at) over () - now() as lead from @schema._private_jobs
+      where is_available and run_at > now() and isfinite(run_at)
+        and task_id in (select id from @schema._private_tasks where identifier = any ($1))
+    )
+    update @schema._private_jobs as job set run_at = run_at - lead
+    from scheduled where job.id = scheduled.id returning 1`,
+};
+
+/** Returns whether these tasks had any. */
+export async function makeScheduledJobsDue(db: Queryable, tasks: string[]): Promise<boolean> {
+  return (await db.query(MAKE_DUE, [tasks])).length > 0;
+}
+
 const FORCE_UNLOCK: Operation = {
   name: "force unlock workers",
   sql: "select @schema.force_unlock_workers($1), @schema.howdah_announce_jobs(1)",

@@ -59,6 +59,7 @@ export async function borrow<T>(
 }
 
 /** Lends the same connection to every borrower. Its owner releases it. */
-export function sameClient(client: pg.PoolClient): ClientSource {
-  return { connect: () => Promise.resolve(client), isOwnersClient: true };
+export function sameClient(client: pg.ClientBase): ClientSource {
+  // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- never released
+  return { connect: () => Promise.resolve(client as pg.PoolClient), isOwnersClient: true };
 }

@@ -77,3 +77,9 @@ const FIND_JOB: Operation = {
 export async function findJob(db: Queryable, id: string): Promise<JobInfo | undefined> {
   return (await db.query<JobInfo>(FIND_JOB, [id]))[0];
 }
+
+const ALL_QUEUED: Operation = { name: "read all jobs", sql: `${FROM_QUEUE} order by job.id` };
+
+export function allQueuedJobs(db: Queryable): Promise<JobInfo[]> {
+  return db.query(ALL_QUEUED);
+}

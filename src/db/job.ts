@@ -23,5 +23,7 @@ export interface Job extends DbJob {
   task_identifier: string;
 }
 
+export const DEFAULT_MAX_ATTEMPTS = 25;
+
 /** The largest payload, as JSON text, that Howdah adds or runs. */
 export const MAX_PAYLOAD_BYTES = 64 * 1024 * 1024;

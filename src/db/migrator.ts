@@ -79,7 +79,10 @@ export async function migrate(db: Database, options: MigrateOptions): Promise<vo
     const state = await readSchemaState(db, db.schema);
     if (!isTooOld(state) || state.revisionAgeMs > STOCK_MIGRATION_MS) {
       const pending = pendingMigrations(state, db.schema, migrations);
-      if (pending[0] === undefined) return checkUsable(state, db, options.logger);
+      if (pending[0] === undefined) {
+        checkUsable(state, db, options.logger);
+        return;
+      }
       if (options.checkOnly) throw outOfDateError(db, pending);
       try {
         if (await apply(pending[0], db, options)) continue;

@@ -1,6 +1,4 @@
-import { once } from "node:events";
-import { type AddressInfo, createServer } from "node:net";
-
+import { freePort } from "../support/free-port.ts";
 import { createCluster } from "./cluster.ts";
 import { launchServer, type Server } from "./server.ts";
 
@@ -62,12 +60,4 @@ export async function startPostgres({
     await remove();
     throw error;
   }
-}
-
-async function freePort(): Promise<number> {
-  const probe = createServer().listen(0, "127.0.0.1");
-  await once(probe, "listening");
-  const { port } = probe.address() as AddressInfo;
-  await once(probe.close(), "close");
-  return port;
 }

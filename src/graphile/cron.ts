@@ -1,7 +1,9 @@
 import { resolve } from "node:path";
 
+import type { NodeEvents } from "../coordinator/events.ts";
 import type { Node } from "../coordinator/node.ts";
 import { Watcher } from "../coordinator/watcher.ts";
+import type { CronEvent } from "../cron/events.ts";
 import { checkParsedItems, parseCrontab, readCrontab } from "../cron/parse.ts";
 import { CronScheduler } from "../cron/scheduler.ts";
 import { StoredSchedules } from "../cron/stored.ts";
@@ -12,11 +14,6 @@ import type { Cron } from "./event-types.ts";
 import type { SharedOptions } from "./options.ts";
 import { resolveSetup } from "./setup.ts";
 import type { Setup } from "./setup.ts";
-
-const TICK_EVENTS: Partial<Record<string, "cronDue" | "cronTicked">> = {
-  schedule: "cronDue",
-  scheduled: "cronTicked",
-};
 
 export interface WatchedCronItems {
   items: ParsedCronItem[];
@@ -68,17 +65,8 @@ export function attachCron(
       useNodeTime: settings.useNodeTime,
       emit(event) {
         const { type, ...fields } = event;
-        const name = TICK_EVENTS[type];
-        const ticks = name && "jobsAndIdentifiers" in event ? event.jobsAndIdentifiers : [];
-        for (const { identifier, job } of ticks) {
-          if (name)
-            node.context.events.emit(name, {
-              identifier,
-              task: job.task,
-              tick: new Date(job.runAt),
-            });
-        }
-        emitter.emit(`cron:${type}`, { cron, ...fields } as never);
+        tellTicks(node.context.events, event);
+        emitter.emit(`cron:${type}`, { cron, ...fields });
       },
     },
     items,
@@ -99,5 +87,13 @@ export function attachCron(
   if (settings.watch && !options.parsedCronItems && typeof options.crontab !== "string") {
     const reload = async (): Promise<void> => update({ crontab: await readCrontabFile(setup) });
     node.attach(new Watcher("the crontab", crontabPathOf(setup), reload, logger));
+  }
+}
+
+function tellTicks(events: NodeEvents, event: CronEvent): void {
+  if (event.type !== "schedule" && event.type !== "scheduled") return;
+  const name = event.type === "schedule" ? "cronDue" : "cronTicked";
+  for (const { identifier, job } of event.jobsAndIdentifiers) {
+    events.emit(name, { identifier, task: job.task, tick: new Date(job.runAt) });
   }
 }

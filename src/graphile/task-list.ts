@@ -18,7 +18,7 @@ export interface WatchedTaskList {
 export async function getTasks(options: SharedOptions, taskPath: string): Promise<WatchedTaskList> {
   const { settings, logger } = resolveSetup(options);
   const files = await discoverTasks({ ...settings, taskDirectory: taskPath }, logger);
-  return { tasks: Object.fromEntries(await loadTasks(files)) as TaskList, release: ignore };
+  return { tasks: Object.fromEntries(await loadTasks(files)), release: ignore };
 }
 
 export function isValidTask<Name extends string = string>(value: unknown): value is Task<Name> {

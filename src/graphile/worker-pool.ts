@@ -37,6 +37,7 @@ export function poolFor(node: Node, request: PoolRequest): WorkerPool {
       return workers.all.length === 1 ? workers.all[0] : null;
     },
     nudge: () => node.pipeline.wake(),
+    // eslint-disable-next-line @typescript-eslint/no-deprecated -- for callers that still use it
     release: () => pool.gracefulShutdown(),
     gracefulShutdown(message = reason) {
       reason = message;

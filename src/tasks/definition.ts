@@ -1,5 +1,6 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 
+import { HowdahError } from "../support/errors.ts";
 import type { BackoffFunction } from "./backoff.ts";
 import { NonRetryableError } from "./errors.ts";
 import type { TaskPolicy } from "./policy.ts";
@@ -26,6 +27,13 @@ export function definitionOf(handler: unknown): Definition | undefined {
   return typeof handler === "function"
     ? (handler as { [DEFINITION]?: Definition })[DEFINITION]
     : undefined;
+}
+
+/** A task is given by its name, or as what `defineTask` returned. */
+export function taskNameOf(task: unknown): string {
+  const name = definitionOf(task)?.name ?? task;
+  if (typeof name === "string") return name;
+  throw new HowdahError("A job needs the name of its task, or a task made by defineTask.");
 }
 
 /** Returns what the validator makes of the payload. Trying again would not make a bad one good. */

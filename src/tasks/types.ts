@@ -126,9 +126,11 @@ export type Task<Name extends TaskName = string & {}> = (
   helpers: JobHelpers,
 ) => unknown;
 
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- admits handlers of any payload
+type AnyTask = (payload: any, helpers: JobHelpers) => unknown;
+
 export type TaskList = {
-  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- admits handlers of any payload
-  [Name in TaskName]?: Name extends keyof GraphileWorker.Tasks ? Task<Name> : Task<any>;
+  [Name in TaskName]?: Name extends keyof GraphileWorker.Tasks ? Task<Name> : AnyTask;
 };
 
 export type Handler = (payload: unknown, helpers: JobHelpers) => unknown;

@@ -80,9 +80,8 @@ async function makeContext(path: string, loader: ModuleLoader, logger: Logger): 
     throw new HowdahError(`The setup module ${path} failed: ${messageOf(error)}`, { cause: error });
   }
 
-  const { teardown = dispose } = { ...setUp, ...(module as object) } as {
-    teardown?: typeof dispose;
-  };
+  // Node may not see a CommonJS module's named exports, but they hang on its function.
+  const teardown = teardownOf(module) ?? teardownOf(setUp) ?? dispose;
   let closing: Promise<void> | undefined;
   const close = async (): Promise<void> => {
     try {
@@ -92,6 +91,10 @@ async function makeContext(path: string, loader: ModuleLoader, logger: Logger): 
     }
   };
   return { context, close: () => (closing ??= close()) };
+}
+
+function teardownOf(exports: unknown): typeof dispose | undefined {
+  return (exports as { teardown?: typeof dispose }).teardown;
 }
 
 async function dispose(context: unknown): Promise<void> {

@@ -1,19 +1,10 @@
-import { once } from "node:events";
-import { createServer } from "node:net";
-
 import { onTestFinished } from "vitest";
 
 import { startFaultProxy } from "../../dev/fault-proxy.ts";
 import { startPostgres } from "../../dev/postgres.ts";
+import { startRedis } from "../../dev/redis.ts";
 
-/** A loopback port on which nothing listens. */
-export async function freePort() {
-  const server = createServer().listen(0, "127.0.0.1");
-  await once(server, "listening");
-  const { port } = server.address();
-  await once(server.close(), "close");
-  return port;
-}
+export { freePort } from "../../src/support/free-port.ts";
 
 /** A fault proxy in front of the test's database. `db` is that database as seen through it. */
 export async function proxied(direct) {
@@ -29,4 +20,10 @@ export async function ownServer(settings = {}) {
   const server = await startPostgres({ settings });
   onTestFinished(() => server.remove());
   return server;
+}
+
+export async function ownRedis() {
+  const redis = await startRedis();
+  onTestFinished(() => redis.remove());
+  return redis;
 }

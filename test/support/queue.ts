@@ -51,6 +51,8 @@ export async function testQueue({ install = runMigrations, ...where } = {}) {
   return {
     ...db,
     add,
+    /** A payload for `act`. */
+    acting: (fields) => ({ journal: folder, ...fields }),
     count,
     journal,
     names: (event) => journal(event).map((entry) => entry.name),

@@ -89,7 +89,8 @@ export class PermitBroker {
   }
 
   #shareLater(): void {
-    this.#timer ??= setTimeout(() => {
+    if (this.#timer) return;
+    this.#timer = setTimeout(() => {
       this.#timer = undefined;
       this.#share();
     }, TENURE_MS / 2).unref();
