@@ -59,6 +59,13 @@ function targets(results: ScenarioResult[]): Target[] {
     "≥",
     bound,
   ];
+  const withFeature = (label: string, bound: number): Target => [
+    "features",
+    `${label} ÷ plain`,
+    of("features", label) / of("features"),
+    "≥",
+    bound,
+  ];
   const graphileLatency = (detail?: string): number =>
     best(
       Math.min,
@@ -115,6 +122,12 @@ function targets(results: ScenarioResult[]): Target[] {
     against("add-bulk", DEFAULT, "≥", 1),
     against("add-singly", DEFAULT, "≥", 3),
     against("start-up", DEFAULT, "≤", 1),
+    ...["with metrics", "beside a limited task"].map((label) => withFeature(label, 0.95)),
+    ...["under a cap", "under a rate limit", "under a rate limit in Redis"].map((label) =>
+      withFeature(label, 0.5),
+    ),
+    ["binding-limit", "% of the limit", of("binding-limit"), "≥", 90],
+    ["binding-limit", "% of the limit, in Redis", of("binding-limit", "in Redis"), "≥", 90],
   ];
 }
 

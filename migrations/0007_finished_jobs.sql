@@ -56,25 +56,31 @@ create table @schema.howdah_cancellations (
 );
 alter table @schema.howdah_cancellations enable row level security;
 
--- Deletes a job, and with a positive `keep_ms` records it in the history.
+-- Deletes jobs, and records in the history those with a positive `keep_ms`. The arrays are parallel.
 create function @schema.howdah_archive(
-  job_id bigint, ending text, job_result json, ran_ms double precision, keep_ms double precision
+  job_ids bigint[], ending text, results json[], ran_ms double precision[], keep_ms double precision[]
 ) returns void
-language plpgsql as $body$
-declare
-  job @schema._private_jobs;
+language plpgsql
+set plan_cache_mode = force_generic_plan set jit = off
+set enable_seqscan = off set enable_hashjoin = off set enable_mergejoin = off
+as $body$
 begin
-  delete from @schema._private_jobs where id = job_id returning * into job;
-  if found and keep_ms > 0 then
-    insert into @schema.howdah_history values (
-      job.id, (select identifier from @schema._private_tasks where id = job.task_id),
-      (select queue_name from @schema._private_job_queues where id = job.job_queue_id),
-      job.payload, job.priority, job.run_at, job.attempts, job.max_attempts, job.last_error,
-      job.created_at, job.key, job.flags, ending, job_result, job.locked_at, ran_ms,
-      clock_timestamp(), clock_timestamp() + keep_ms * interval '1 millisecond'
-    )
-    on conflict (id) do nothing;
-  end if;
+  with job as (
+    delete from @schema._private_jobs as job
+    using unnest(job_ids, results, ran_ms, keep_ms) as given (id, result, ran, keep)
+    where job.id = given.id
+    returning job.*, given.result, given.ran, given.keep
+  )
+  insert into @schema.howdah_history
+  select id, (select identifier from @schema._private_tasks where id = job.task_id),
+         case when job_queue_id is not null then
+           (select queue_name from @schema._private_job_queues where id = job.job_queue_id)
+         end,
+         payload, priority, run_at, attempts, max_attempts, last_error, created_at, key, flags,
+         ending, result, locked_at, ran, statement_timestamp(),
+         statement_timestamp() + keep * interval '1 millisecond'
+  from job where keep > 0
+  on conflict (id) do nothing;
 end
 $body$;
 
@@ -83,7 +89,7 @@ create function @schema.howdah_archive_cancelled(job_id bigint, ran_ms double pr
 language sql as $body$
   delete from @schema.howdah_cancellations as cancelled
   where cancelled.job_id = howdah_archive_cancelled.job_id;
-  select @schema.howdah_archive(job_id, 'cancelled', null, ran_ms, 86400000);
+  select @schema.howdah_archive(array[job_id], 'cancelled', null, array[ran_ms], '{86400000}');
 $body$;
 
 create function @schema.howdah_bury(job_ids bigint[]) returns void
@@ -191,7 +197,8 @@ begin
   if not found then
     return false;
   end if;
-  perform @schema.howdah_archive(job_id, 'completed', job_result, ran_ms, keep_ms);
+  perform @schema.howdah_archive(
+    array[job_id], 'completed', array[job_result], array[ran_ms], array[keep_ms]);
   return true;
 end
 $body$;

@@ -17,7 +17,8 @@ create type @schema.howdah_outcome as (
   on_failure text
 );
 
--- Writes the outcome of a job whose row the caller has locked. Returns whether it can now be leased.
+-- Writes any outcome but success, for a job whose row the caller has locked. Returns whether the job
+-- can now be leased.
 create function @schema.howdah_write_outcome(
   job @schema._private_jobs, outcome @schema.howdah_outcome, time_now timestamptz
 ) returns boolean
@@ -31,10 +32,7 @@ declare
     job.run_at
   );
 begin
-  if outcome.kind = 'done' then
-    perform @schema.howdah_archive(job.id, 'completed', outcome.data, outcome.ran_ms, outcome.keep_ms);
-
-  elsif outcome.kind = 'cancelled' or (
+  if outcome.kind = 'cancelled' or (
     job.attempts >= job.max_attempts
     and exists (select from @schema.howdah_cancellations where job_id = job.id)
   ) then
@@ -47,7 +45,8 @@ begin
         attempts = case when outcome.kind = 'failed' then max_attempts else attempts end
     where id = job.id;
     if outcome.kind = 'failed' and outcome.on_failure = 'discard' then
-      perform @schema.howdah_archive(job.id, 'failed', null, outcome.ran_ms, outcome.keep_ms);
+      perform @schema.howdah_archive(
+        array[job.id], 'failed', null, array[outcome.ran_ms], array[outcome.keep_ms]);
     elsif outcome.kind = 'failed' and outcome.on_failure = 'dead-letter' and not is_superseded then
       perform @schema.howdah_bury(array[job.id]);
     end if;
@@ -125,8 +124,18 @@ begin
       and id <> all (busy_ids);
   end if;
 
-  -- A whole batch may come back at once, and most jobs need only to be unlocked.
   if cardinality(outcomes) > 0 then
+    -- Successes that the history keeps.
+    perform @schema.howdah_archive(
+      array_agg(id), 'completed', array_agg(data), array_agg(ran_ms), array_agg(keep_ms))
+    from unnest(outcomes) as done, lateral (
+      select from @schema._private_jobs
+      where id = done.id and locked_by = node_id and locked_at <= horizon for update
+    ) as job
+    where kind = 'done' and id <> all (busy_ids)
+    having count(*) > 0;
+
+    -- A whole batch may come back at once, and most jobs need only to be unlocked.
     update @schema._private_jobs
     set locked_at = null, locked_by = null, attempts = greatest(attempts - 1, 0)
     where id = any (array(
@@ -138,7 +147,7 @@ begin
   end if;
 
   foreach outcome in array outcomes loop
-    continue when outcome.id = any (busy_ids);
+    continue when outcome.kind = 'done' or outcome.id = any (busy_ids);
     select * into held from @schema._private_jobs
     where id = outcome.id and locked_by = node_id and locked_at <= horizon
     for update;

@@ -1,8 +1,5 @@
 export type { CleanupOptions, CleanupTask } from "./client/cleanup.ts";
-export type { PauseTarget, Schedules } from "./client/controls.ts";
-export type { DeadLetterPage, DeadLetters, DeadLetterSelection } from "./client/dead-letters.ts";
 export { JobFailedError } from "./client/results.ts";
-export type { WaitOptions } from "./client/results.ts";
 export type { Duration } from "./config/values.ts";
 export { parseCronItem, parseCronItems, parseCrontab } from "./cron/parse.ts";
 export type {
@@ -19,9 +16,7 @@ export type {
   TimestampDigest,
 } from "./cron/types.ts";
 export type { StoredSchedule } from "./cron/stored.ts";
-export type { CancelResult, Pause } from "./db/controls.ts";
 export type { WithPgClient } from "./db/clients.ts";
-export type { DeadLetterFilter, DeadLetterStats } from "./db/dead-letters.ts";
 export type { JobInfo, JobState } from "./db/job-info.ts";
 export type { DbJob, Job } from "./db/job.ts";
 export { getCronItems } from "./graphile/cron.ts";
@@ -36,7 +31,7 @@ export type {
 } from "./graphile/event-types.ts";
 export { makeForbiddenFlags } from "./graphile/forbidden-flags.ts";
 export { makeAdminHandler } from "./graphile/mounted-admin.ts";
-export type { AdminHandler, AdminHandlerOptions } from "./graphile/mounted-admin.ts";
+export type { AdminHandler } from "./graphile/mounted-admin.ts";
 export { WorkerPreset } from "./graphile/options.ts";
 export type {
   ForbiddenFlagsFn,
@@ -59,11 +54,11 @@ export {
 export type { WorkerUtils } from "./graphile/worker-utils.ts";
 export { consoleLogFactory, Logger } from "./support/logger.ts";
 export type { LogFunctionFactory, LogLevel, LogScope } from "./support/logger.ts";
-export type { BackoffFunction, BackoffRule } from "./tasks/backoff.ts";
+export type { BackoffRule } from "./tasks/backoff.ts";
 export { defineTask } from "./tasks/define.ts";
 export type { TaskOptions } from "./tasks/define.ts";
 export { NonRetryableError, RetryError, SnoozeError } from "./tasks/errors.ts";
-export type { BeforeJobDecision, HandlerOutcome, Plugin } from "./tasks/plugins.ts";
+export type { Plugin } from "./tasks/plugins.ts";
 export { Priority } from "./tasks/priority.ts";
 export type {
   AddJobFunction,

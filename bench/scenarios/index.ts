@@ -2,6 +2,7 @@ import { addInBulk, addSingly } from "./adding.ts";
 import { behindLockedQueues, blocked } from "./blocked.ts";
 import { cpuBound } from "./cpu-bound.ts";
 import { empty } from "./empty.ts";
+import { bindingLimit, features } from "./features.ts";
 import { fourProcesses } from "./four-processes.ts";
 import { ioBound } from "./io-bound.ts";
 import { largeBacklog } from "./large-backlog.ts";
@@ -29,6 +30,8 @@ export const scenarios: Scenario[] = [
   addInBulk,
   addSingly,
   startUp,
+  features,
+  bindingLimit,
 ];
 
 /** Every engine and every way of measuring, in under a minute. */

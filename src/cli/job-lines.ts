@@ -16,6 +16,9 @@ export async function* readLines(
   source: string,
 ): AsyncGenerator<[number: number, text: string]> {
   let decoder: InstanceType<typeof TextDecoder> | undefined;
+  // A strict decoder cannot say where the fault is, and U+FFFD alone may be the user's own.
+  let checker: typeof decoder;
+  let isDamaged = false;
   let start = Buffer.alloc(0);
   let pending = "";
   let number = 0;
@@ -26,7 +29,7 @@ export async function* readLines(
     pending = lines.pop() ?? "";
     for (const line of lines) {
       number += 1;
-      if (line.includes("\uFFFD")) {
+      if (isDamaged && line.includes("\uFFFD")) {
         throw new HowdahError(
           `${source}:${number}: this is not UTF-8 or UTF-16. Save the file as UTF-8.`,
         );
@@ -42,11 +45,24 @@ export async function* readLines(
     if (decoder === undefined && (start = Buffer.concat([start, chunk])).length < 2) continue;
     const bytes = decoder ? chunk : start;
     decoder ??= new TextDecoder(encodingOf(start));
+    checker ??= new TextDecoder(decoder.encoding, { fatal: true });
+    isDamaged ||= !accepts(checker, bytes);
     const text = decoder.decode(bytes, { stream: true });
     if (/[\r\n]/.test(text) || pending.length > MAX_PAYLOAD_BYTES) yield* complete(text);
     else pending += text;
   }
+  isDamaged ||= checker === undefined || !accepts(checker);
   yield* complete(`${decoder ? decoder.decode() : start.toString()}\n`);
+}
+
+/** Without `bytes`, whether the stream ended on a whole character. */
+function accepts(checker: InstanceType<typeof TextDecoder>, bytes?: Buffer): boolean {
+  try {
+    checker.decode(bytes, { stream: bytes !== undefined });
+    return true;
+  } catch {
+    return false;
+  }
 }
 
 const asGiven = (value: unknown): never => value as never;

@@ -144,6 +144,11 @@ describe("a file of jobs", () => {
     }
   });
 
+  test("may hold a replacement character of its own", async () => {
+    const lines = readLines([Buffer.from('{"a":"\uFFFD"}')], "file");
+    expect((await lines.next()).value).toEqual([1, '{"a":"\uFFFD"}']);
+  });
+
   test("in a legacy code page is refused by line", async () => {
     const lines = readLines([Buffer.from('{}\n{"a":"é"}', "latin1")], "file");
     await lines.next();

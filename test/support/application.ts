@@ -13,6 +13,10 @@ export function application(files) {
   const folder = tempFolder(files);
   mkdirSync(join(folder, "node_modules"));
   symlinkSync(projectFile(""), join(folder, "node_modules/howdah"));
+  symlinkSync(
+    projectFile("node_modules/graphile-worker-018"),
+    join(folder, "node_modules/graphile-worker"),
+  );
   for (const name of ["zod", "pg", "@types"]) {
     symlinkSync(projectFile(`node_modules/${name}`), join(folder, "node_modules", name));
   }

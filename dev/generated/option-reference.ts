@@ -1,14 +1,14 @@
-// Writes the table in docs/options.md from the option table. A test fails if the two differ.
-import { readFile, writeFile } from "node:fs/promises";
+import { readFile } from "node:fs/promises";
 import { fileURLToPath } from "node:url";
 
 import { format, resolveConfig } from "prettier";
 
-import { defaultInWords, OPTION_KEYS, OPTIONS, variablesOf } from "../src/config/options.ts";
+import { defaultInWords, OPTION_KEYS, OPTIONS, variablesOf } from "../../src/config/options.ts";
 
-export const OPTIONS_PAGE = fileURLToPath(new URL("../docs/options.md", import.meta.url));
-const GENERATED = /(<!-- npm run docs -->\n)[^]*(\n<!-- end -->)/;
+export const OPTIONS_PAGE = fileURLToPath(new URL("../../docs/options.md", import.meta.url));
+const GENERATED = /(<!-- npm run docs -->\n)[^]*(<!-- end -->)/;
 
+/** The page, with its table made afresh from the option table. */
 export async function optionsPage(): Promise<string> {
   const code = (text: string | undefined): string => (text ? `\`${text}\`` : "");
   const rows = OPTION_KEYS.map((key) => {
@@ -20,11 +20,7 @@ export async function optionsPage(): Promise<string> {
   const table = [heading, heading.map(() => "-"), ...rows].map((row) => `|${row.join("|")}|`);
   const page = (await readFile(OPTIONS_PAGE, "utf8")).replace(
     GENERATED,
-    `$1\n${table.join("\n")}\n$2`,
+    `$1\n${table.join("\n")}\n\n$2`,
   );
   return format(page, { ...(await resolveConfig(OPTIONS_PAGE)), filepath: OPTIONS_PAGE });
-}
-
-if (process.argv[1] === fileURLToPath(import.meta.url)) {
-  await writeFile(OPTIONS_PAGE, await optionsPage());
 }
