@@ -2,8 +2,8 @@ import { randomBytes } from "node:crypto";
 
 import pg from "pg";
 
-import { startPostgres } from "./postgres.ts";
-import { messageOf } from "./script.ts";
+import { startPostgres } from "../src/embedded/postgres.ts";
+import { messageOf } from "../src/support/errors.ts";
 
 export interface ScratchDatabase {
   url: string;

@@ -1,5 +1,7 @@
 import { constants } from "node:os";
 
+import { messageOf } from "../src/support/errors.ts";
+
 /**
  * Runs a script's main function. Ctrl-C aborts its signal instead of ending the process, so that it
  * can clean up. A failure becomes one message and a non-zero exit code.
@@ -27,10 +29,4 @@ export async function runScript(
     console.error(`The ${name} failed: ${messageOf(error)}`);
     process.exitCode = 1;
   }
-}
-
-export function messageOf(error: unknown): string {
-  // A refused connection to a host with several addresses has no message of its own.
-  if (error instanceof AggregateError) return error.errors.map(messageOf).join("; ");
-  return error instanceof Error ? error.message : String(error);
 }

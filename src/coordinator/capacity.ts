@@ -6,7 +6,7 @@ import type { Room } from "../db/lease.ts";
 export const HORIZON_MS = 50;
 export const MAX_LEASE_JOBS = 5_000;
 /** Over all held jobs. One larger payload is still taken, alone. */
-export const MAX_HELD_BYTES = 64 * 1024 * 1024;
+const MAX_HELD_BYTES = 64 * 1024 * 1024;
 const MAX_LEASE_BYTES = 16 * 1024 * 1024;
 const MIN_PACED_JOBS = 200;
 const MIN_COST = 1e-6;

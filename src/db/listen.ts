@@ -6,7 +6,7 @@ export const JOBS_CHANNEL = "jobs:insert";
 export const MIGRATIONS_CHANNEL = "worker:migrate";
 /** A job was cancelled, or a schedule changed. */
 export const CONTROL_CHANNEL = "howdah:control";
-export const PROBE_CHANNEL = "howdah:probe";
+const PROBE_CHANNEL = "howdah:probe";
 
 const LISTEN: Operation = {
   name: "listen",

@@ -6,7 +6,7 @@ import type { Migration } from "./migration-files.ts";
 import type { Schema } from "./schema.ts";
 
 /** The revisions of graphile-worker's schema that Howdah runs on: 0.16's to 0.18's. */
-export const OLDEST_REVISION = 18;
+const OLDEST_REVISION = 18;
 export const NEWEST_REVISION = 20;
 
 export interface SchemaState {

@@ -3,7 +3,7 @@ export interface BackoffRange {
   readonly maxMs: number;
 }
 
-export const RECONNECT_BACKOFF: BackoffRange = { firstMs: 50, maxMs: 2_000 };
+const RECONNECT_BACKOFF: BackoffRange = { firstMs: 50, maxMs: 2_000 };
 
 /** Doubles with each failure. The jitter keeps nodes that failed together from retrying together. */
 export function backoffDelay(

@@ -44,7 +44,7 @@ export interface Attempt {
   readonly backoff: Curve | BackoffFunction | undefined;
 }
 
-export const MAX_ERROR_LENGTH = 10_000;
+const MAX_ERROR_LENGTH = 10_000;
 
 /** The job pays an attempt for what was thrown, unless that asks for a snooze. */
 export function failure(job: Attempt, thrown: unknown, payload?: string): Ending {

@@ -22,10 +22,21 @@ async function meter() {
   const LEASE = `select * from @schema.howdah_lease('node', null, '{1}', '{0.001}', '{0.001}',
                    ${BATCH}, 24, 24, 2, 1e7::bigint, 1e6::integer, null, null, null, $1)`;
   const lease = async (bookmark = null) => (await sql(LEASE, [bookmark]))[0];
+  // Only the schema's own: another test's DDL can make this session read the catalog afresh at any time.
+  const fetched = async () => {
+    const [{ sum }] = await sql(
+      "select sum(pg_stat_get_xact_blocks_fetched(oid)) from pg_class where relnamespace = $1::regnamespace",
+      [queue.quoted],
+    );
+    return Number(sum);
+  };
   const buffersOf = async (statement, values?) => {
-    const [row] = await sql(`explain (analyze, buffers, format json) ${statement}`, values);
-    const { Plan } = row["QUERY PLAN"][0];
-    return Plan["Shared Hit Blocks"] + Plan["Shared Read Blocks"];
+    await sql("begin");
+    const before = await fetched();
+    await sql(statement, values);
+    const after = await fetched();
+    await sql("commit");
+    return after - before;
   };
   const insert = (count, { task = 1, queueId = "null", priority = 0, runAt = "now()" } = {}) =>
     sql(`insert into @schema._private_jobs (task_id, job_queue_id, priority, run_at)

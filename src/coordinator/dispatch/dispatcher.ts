@@ -14,6 +14,7 @@ import { Pace } from "./pace.ts";
 import { CHUNK_MS, chooseThread, chunkSize } from "./placement.ts";
 import { Station } from "./station.ts";
 import type { StationHooks } from "./station.ts";
+import { Trials } from "./trials.ts";
 import { ABORT_GRACE_MS } from "./verdict.ts";
 
 const LARGE_BATCH = 200;
@@ -35,10 +36,7 @@ export class Dispatcher {
   readonly #backlog = new Backlog();
   readonly #pace = new Pace();
   readonly #stations = new Set<Station>();
-  /** Jobs that were on a thread when it died. Each keeps its slot, and runs again alone. */
-  #suspects: HeldJob[] = [];
-  readonly #trials = new Set<Station>();
-  #sparesAwaited = 0;
+  readonly #trials: Trials;
   #unfinished = 0;
   #ticker: NodeJS.Timeout | undefined;
   #tickAt = Infinity;
@@ -49,6 +47,13 @@ export class Dispatcher {
     const { events, logger } = context;
     this.#context = context;
     this.#hooks = hooks;
+    this.#trials = new Trials({
+      maxAtOnce: context.settings.threads,
+      spareExecutor: () => hooks.spareExecutor(),
+      begin: (...trial) => this.#beginTrial(...trial),
+      restore: (job) => this.#backlog.restore([job]),
+      changed: () => this.advance(),
+    });
     this.#stationHooks = {
       isWatched: () => events.areJobsWatched,
       started: (job) => events.emit("jobStarted", job),
@@ -62,11 +67,10 @@ export class Dispatcher {
         this.#giveBack(followers);
       },
       restore: (jobs) => this.#backlog.restore(jobs),
-      suspect: (job) => this.#suspects.push(job),
+      suspect: (job) => this.#trials.add(job),
       changed: () => this.advance(),
       closed: (station, cause) => {
         this.#stations.delete(station);
-        this.#trials.delete(station);
         if (cause === undefined) return;
         logger.warn(`A thread ${cause}`);
         events.emit("threadLost", cause);
@@ -92,7 +96,7 @@ export class Dispatcher {
   }
 
   load(): Load {
-    let longSlots = this.#suspects.length;
+    let longSlots = this.#trials.suspects.length;
     let openThreads = 0;
     for (const station of this.#stations) {
       longSlots += station.longChunks;
@@ -111,7 +115,7 @@ export class Dispatcher {
 
   /** The jobs that are in a slot. */
   runningJobs(): HeldJob[] {
-    return [...this.#suspects, ...[...this.#stations].flatMap((station) => station.jobs())];
+    return [...this.#trials.suspects, ...[...this.#stations].flatMap((station) => station.jobs())];
   }
 
   /** Returns a function that retires the executor. */
@@ -186,7 +190,7 @@ export class Dispatcher {
   advance(): void {
     if (this.#isDraining) this.#expire(Infinity);
     else this.#dispatch();
-    this.#trySuspects();
+    this.#trials.advance();
     this.#pace.update(monotonicNow(), this.#unfinished > this.#slotsInUse());
     this.#scheduleTick();
     this.#hooks.changed();
@@ -231,8 +235,7 @@ export class Dispatcher {
   #expire(now: number): void {
     const isLost = (job: HeldJob): boolean =>
       this.#isDraining || job.isWithdrawn || job.batch.identity.isFenced;
-    this.#backlog.restore(this.#suspects.filter(isLost));
-    this.#suspects = this.#suspects.filter((job) => !isLost(job));
+    this.#backlog.restore(this.#trials.remove(isLost));
     this.#giveBack(this.#backlog.remove((job) => isLost(job) || now > expiryOf(job)));
   }
 
@@ -241,34 +244,21 @@ export class Dispatcher {
     for (const job of jobs) this.#hooks.finished(job, RETURNED, undefined);
   }
 
-  /** No more trials at once than the node has threads, as each takes a thread's memory. */
-  #trySuspects(): void {
-    const room = this.#context.settings.threads - this.#trials.size;
-    while (this.#sparesAwaited < Math.min(room, this.#suspects.length)) {
-      this.#sparesAwaited += 1;
-      void this.#beginTrial();
-    }
-  }
-
-  async #beginTrial(): Promise<void> {
-    const executor = await this.#hooks.spareExecutor().catch(() => undefined);
-    this.#sparesAwaited -= 1;
-    const job = this.#suspects.shift();
-    if (job && executor?.isUsable) {
-      const station = new Station(executor, this.#stationHooks);
-      this.#stations.add(station);
-      this.#trials.add(station);
-      station.retire();
-      station.assign([job], monotonicNow());
-    } else {
-      executor?.dismiss();
-      if (job) this.#backlog.restore([job]);
-    }
-    this.advance();
+  #beginTrial(job: HeldJob, executor: Executor, ended: () => void): void {
+    const station = new Station(executor, {
+      ...this.#stationHooks,
+      closed: (...facts) => {
+        ended();
+        this.#stationHooks.closed(...facts);
+      },
+    });
+    this.#stations.add(station);
+    station.retire();
+    station.assign([job], monotonicNow());
   }
 
   #slotsInUse(): number {
-    let slots = this.#suspects.length;
+    let slots = this.#trials.suspects.length;
     for (const station of this.#stations) slots += station.chunks;
     return slots;
   }

@@ -1,7 +1,7 @@
 import { monotonicNow } from "../../support/clock.ts";
-import { CANCEL, endingByAbort, isJobsOwn, SHUTDOWN, timeoutCause } from "../../tasks/abort.ts";
+import { CANCEL, SHUTDOWN, timeoutCause } from "../../tasks/abort.ts";
 import type { AbortCause } from "../../tasks/abort.ts";
-import { cutShort, DONE, failure, mayStartAgain } from "../../tasks/outcome.ts";
+import { DONE, mayStartAgain } from "../../tasks/outcome.ts";
 import type { Ending } from "../../tasks/outcome.ts";
 import { CHUNK_OVERRUN_MS } from "../../worker-thread/chunk-runner.ts";
 import type { JobReport } from "../../worker-thread/protocol.ts";
@@ -9,7 +9,7 @@ import { HORIZON_MS } from "../capacity.ts";
 import type { Executor, ExecutorListener } from "../executors/executor.ts";
 import type { HeldJob } from "../held-job.ts";
 import { Assignment } from "./assignment.ts";
-import { ABORT_GRACE_MS, isOverdue, judge, mustEndThread } from "./verdict.ts";
+import { ABORT_GRACE_MS, isOverdue, mustEndThread, sentence } from "./verdict.ts";
 import type { Death, Occupant } from "./verdict.ts";
 
 export interface StationHooks {
@@ -323,34 +323,15 @@ export class Station implements ExecutorListener {
   }
 
   #sentence(occupant: RunningJob, running: readonly RunningJob[], cause: string): void {
-    const { assignment, job, abort } = occupant;
-    const verdict = judge(occupant, {
-      death: this.#death,
-      occupants: running,
-      hasHistory: this.#hasHistory,
-    });
+    const { assignment, job } = occupant;
+    const scene = { death: this.#death, occupants: running, hasHistory: this.#hasHistory };
+    const fate = sentence(job, occupant, scene, cause);
     const wallMs = monotonicNow() - this.#executor.board.startTime(assignment.cell);
     this.#release(assignment);
 
-    if (verdict === "guilty") {
-      const wasAborted =
-        abort &&
-        isJobsOwn(abort.cause) &&
-        (abort.isSeen || abort.cause === CANCEL || this.#death !== "crash");
-      const ending = wasAborted
-        ? endingByAbort(job, abort.cause)
-        : failure(job, new Error(`The job's thread ${cause}`));
-      this.#hooks.ended(job, ending, wallMs);
-    } else if (this.#death === "shutdown") {
-      this.#hooks.ended(job, cutShort(job, "The node shut down before the job ended"), wallMs);
-    } else if (!occupant.mayStartAgain) {
-      const ending = cutShort(job, `The job's thread ${cause}, perhaps because of another job`);
-      this.#hooks.ended(job, ending, wallMs);
-    } else if (verdict === "suspect") {
-      this.#hooks.suspect(job);
-    } else {
-      this.#hooks.restore([job]);
-    }
+    if (fate === "suspect") this.#hooks.suspect(job);
+    else if (fate === "innocent") this.#hooks.restore([job]);
+    else this.#hooks.ended(job, fate, wallMs);
   }
 
   #close(cause: string | undefined): void {

@@ -1,7 +1,9 @@
 // When a thread has to be ended, and which job pays for it.
 
-import { isJobsOwn } from "../../tasks/abort.ts";
+import { endingByAbort, isJobsOwn } from "../../tasks/abort.ts";
 import type { AbortCause } from "../../tasks/abort.ts";
+import { cutShort, failure } from "../../tasks/outcome.ts";
+import type { Attempt, Ending } from "../../tasks/outcome.ts";
 
 /** How long a handler has to heed its abort signal. */
 export const ABORT_GRACE_MS = 1_000;
@@ -64,4 +66,24 @@ export function judge(occupant: Occupant, { death, occupants, hasHistory }: Scen
   if (occupants.some((other) => other.isOnCpu)) return occupant.isOnCpu ? "guilty" : "innocent";
   const isAlone = occupants.length === 1 && !(death === "crash" && hasHistory);
   return isAlone ? "guilty" : "suspect";
+}
+
+/** The ending of a job whose thread is gone, or else the verdict under which it runs again. */
+export function sentence(
+  job: Attempt,
+  occupant: Occupant,
+  scene: Scene,
+  cause: string,
+): Ending | Exclude<Verdict, "guilty"> {
+  const verdict = judge(occupant, scene);
+  if (verdict === "guilty") {
+    const { abort } = occupant;
+    const diedOfAbort = abort?.isSeen || abort?.cause.kind === "cancel" || scene.death !== "crash";
+    return abort && isJobsOwn(abort.cause) && diedOfAbort
+      ? endingByAbort(job, abort.cause)
+      : failure(job, new Error(`The job's thread ${cause}`));
+  }
+  if (scene.death === "shutdown") return cutShort(job, "The node shut down before the job ended");
+  if (occupant.mayStartAgain) return verdict;
+  return cutShort(job, `The job's thread ${cause}, perhaps because of another job`);
 }
