@@ -57,4 +57,17 @@ export default defineConfig(
       "import-x/no-restricted-paths": ["error", { zones: upwardImports }],
     },
   },
+  {
+    files: ["src/dashboard/**/*.ts"],
+    languageOptions: { globals: globals.browser },
+    rules: {
+      "no-restricted-properties": [
+        "error",
+        ...["innerHTML", "outerHTML", "insertAdjacentHTML"].map((property) => ({
+          property,
+          message: "Payloads, errors and names come from outside: show them as text.",
+        })),
+      ],
+    },
+  },
 );

@@ -1,0 +1,84 @@
+import { now } from "../clock.ts";
+import { age, count, plural, sum } from "../format.ts";
+import type { Page } from "../page.ts";
+import { attentionCard } from "../parts/attention.ts";
+import { card, muted } from "../parts/basics.ts";
+import { chart, legend } from "../parts/chart.ts";
+import type { Series } from "../parts/chart.ts";
+import { choices } from "../parts/filters.ts";
+import type { Activity, Overview } from "../replies.ts";
+import { hrefOf } from "../route.ts";
+import { timelineOf } from "../timeline.ts";
+import type { Timeline } from "../timeline.ts";
+import { h } from "../view.ts";
+import type { View } from "../view.ts";
+
+/** Where howdah_queue_depth() stops counting. */
+const DEPTH_LIMIT = 100_000;
+
+export const overviewPage: Page = {
+  title: () => "Overview",
+  controls: (route) => choices(route, "range", [["15 minutes"], ["1 hour", "hour"]]),
+  async content({ api, query }) {
+    const [overview, activity] = await Promise.all([
+      api.get<Overview>("overview"),
+      api.get<Activity>("activity"),
+    ]);
+    const timeline =
+      query.range === "hour"
+        ? timelineOf(activity, now(), 3_600, 3)
+        : timelineOf(activity, now(), 900);
+    return [keyFigures(overview, activity), charts(timeline), attentionCard(overview)];
+  },
+};
+
+function keyFigures({ depth, tasks, nodes, countLimit }: Overview, activity: Activity): View {
+  const total = (state: "queued" | "running" | "failed" | "dead"): string => {
+    const counts = tasks.map((task) => task[state]);
+    return count(sum(counts), Math.max(...counts) >= countLimit);
+  };
+  const lastMinute = timelineOf(activity, now(), 60);
+  const jobsAt = (rates: number[]): number => Math.round(sum(rates) * activity.stepSeconds);
+  const [oldest] = tasks.flatMap((task) => task.oldestDueAt ?? []).sort();
+  const alive = nodes.filter((node) => node.alive);
+  const jobsHref = (state: string): string => hrefOf("jobs", { state });
+
+  return h(
+    "div",
+    { class: "figures" },
+    figure("Depth", count(depth, depth >= DEPTH_LIMIT), "could use a slot", hrefOf("tasks")),
+    figure(
+      "Queued",
+      total("queued"),
+      oldest === undefined ? "nothing is due" : `oldest ${age(oldest)}`,
+      jobsHref("queued"),
+    ),
+    figure("Running", total("running"), plural(alive.length, "live node"), jobsHref("running")),
+    figure(
+      "Completed",
+      count(jobsAt(lastMinute.completed)),
+      "in the last minute",
+      jobsHref("completed"),
+    ),
+    figure("Failed", total("failed"), "no attempts left", jobsHref("failed")),
+    figure("Dead letters", total("dead"), "set aside", hrefOf("dead-letters")),
+  );
+}
+
+function figure(label: string, value: string, note: string, href: string): View {
+  return h("a", { href }, h("span", {}, label), h("strong", {}, value), muted(note));
+}
+
+function charts({ times, depth, completed, failed }: Timeline): View {
+  const throughput: Series[] = [
+    { name: "Completed", tone: "good", values: completed },
+    { name: "Failed attempts", tone: "bad", values: failed },
+  ];
+  const waiting: Series[] = [{ name: "Due and running", tone: "busy", values: depth }];
+  return h(
+    "div",
+    { class: "pair" },
+    card("Depth", chart("Depth", times, waiting), legend(waiting)),
+    card("Jobs a second", chart("Jobs a second", times, throughput), legend(throughput)),
+  );
+}

@@ -1,0 +1,50 @@
+import { dateAndTime } from "../format.ts";
+import type { Page } from "../page.ts";
+import { detail, empty, link, moment, muted, NOTHING } from "../parts/basics.ts";
+import { table } from "../parts/table.ts";
+import type { Schedule } from "../replies.ts";
+import { h } from "../view.ts";
+import type { View } from "../view.ts";
+
+export const schedulesPage: Page = {
+  title: () => "Schedules",
+  async content({ api }) {
+    const { schedules } = await api.get<{ schedules: Schedule[] }>("schedules");
+    return h(
+      "div",
+      { class: "card" },
+      schedules.length === 0
+        ? empty("No schedules", "This node’s crontab and the stored schedules appear here.")
+        : scheduleTable(schedules),
+    );
+  },
+};
+
+function scheduleTable(schedules: Schedule[]): View {
+  return table(schedules, ({ source, identifier }) => `${source} ${identifier}`, [
+    {
+      title: "Schedule",
+      kind: "name",
+      cell: (schedule) => [schedule.identifier, detail(originOf(schedule))],
+    },
+    { title: "Task", cell: ({ task }) => (task === null ? NOTHING : link(task, "jobs", { task })) },
+    { title: "Pattern", cell: patternOf },
+    { title: "Last tick", cell: ({ lastTick }) => moment(lastTick) },
+    { title: "Next tick", kind: "wide", cell: nextTickOf },
+  ]);
+}
+
+function originOf({ source, task }: Schedule): string {
+  if (source === "stored") return "stored";
+  return task === null ? "another or an earlier crontab" : "this node’s crontab";
+}
+
+function patternOf({ match, options }: Schedule): View {
+  const { tz } = options as { tz?: string };
+  return [match === null ? NOTHING : h("code", {}, match), tz && detail(tz)];
+}
+
+function nextTickOf({ nextTick, task }: Schedule): View {
+  if (nextTick !== null) return [moment(nextTick), detail(dateAndTime(nextTick))];
+  return muted(task === null ? "not known to this node" : "none within five years");
+}
