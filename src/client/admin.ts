@@ -16,6 +16,7 @@ import { controlsOn } from "./controls.ts";
 import type { Controls } from "./controls.ts";
 import { deadLettersOn } from "./dead-letters.ts";
 import type { DeadLetters } from "./dead-letters.ts";
+import { patternText } from "./pattern-text.ts";
 import { getJob } from "./results.ts";
 
 export class NotFoundError extends HowdahError {}
@@ -155,7 +156,7 @@ export class Admin {
         identifier,
         source: "crontab",
         task,
-        match: null,
+        match: patternText(item.match),
         payload,
         options,
         nextTick,
