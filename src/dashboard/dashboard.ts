@@ -83,7 +83,10 @@ export class Dashboard {
 
     if (outcome.status === "fulfilled") this.#shown = { content: outcome.value, at: now() };
     this.#problem = outcome.status === "rejected" ? outcome.reason : undefined;
-    if (hasStatus(this.#problem, 401)) return this.#signOut("The token is no longer accepted.");
+    if (hasStatus(this.#problem, 401)) {
+      this.#signOut("The token is no longer accepted.");
+      return;
+    }
     this.#draw();
     const restMs = Math.min((performance.now() - began) * REST_FACTOR, MAX_REST_MS);
     this.#timer = window.setTimeout(() => this.#updateIfWatched(), Math.max(restMs, UPDATE_MS));

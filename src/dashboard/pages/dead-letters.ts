@@ -19,8 +19,7 @@ const CONSEQUENCES = {
 
 export const deadLettersPage: Page = {
   title: () => "Dead letters",
-  controls: (route) =>
-    filterForm(route, { task: "Task", queueName: "Queue", error: "Error contains" }),
+  controls: (route) => filterForm(route, { task: "Task", queueName: "Queue", error: "Error text" }),
   async content(context) {
     const { api, query } = context;
     const filter = { task: query.task, queueName: query.queueName, error: query.error };

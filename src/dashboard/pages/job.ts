@@ -69,7 +69,7 @@ function facts(job: Job): View {
     Flags: Object.keys(job.flags ?? {}).join(", "),
     Node: job.lockedBy && link(job.lockedBy, "nodes"),
     Added: time(job.createdAt),
-    Due: time(job.runAt),
+    Due: job.finishedAt === null && job.state !== "failed" && time(job.runAt),
     Started: time(job.startedAt),
     Ended: time(job.finishedAt),
     Took: job.durationMs !== null && runTime(job.durationMs),

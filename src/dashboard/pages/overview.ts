@@ -15,6 +15,8 @@ import type { View } from "../view.ts";
 
 /** Where howdah_queue_depth() stops counting. */
 const DEPTH_LIMIT = 100_000;
+/** A little short, as the API keeps only part of the hour's first interval. */
+const HOUR_SECONDS = 3_570;
 
 export const overviewPage: Page = {
   title: () => "Overview",
@@ -26,7 +28,7 @@ export const overviewPage: Page = {
     ]);
     const timeline =
       query.range === "hour"
-        ? timelineOf(activity, now(), 3_600, 3)
+        ? timelineOf(activity, now(), HOUR_SECONDS, 3)
         : timelineOf(activity, now(), 900);
     return [keyFigures(overview, activity), charts(timeline), attentionCard(overview)];
   },

@@ -28,8 +28,8 @@ function scheduleTable(schedules: Schedule[]): View {
       cell: (schedule) => [schedule.identifier, detail(originOf(schedule))],
     },
     { title: "Task", cell: ({ task }) => (task === null ? NOTHING : link(task, "jobs", { task })) },
-    { title: "Pattern", cell: patternOf },
     { title: "Last tick", cell: ({ lastTick }) => moment(lastTick) },
+    { title: "Pattern", kind: "wide", cell: patternOf },
     { title: "Next tick", kind: "wide", cell: nextTickOf },
   ]);
 }

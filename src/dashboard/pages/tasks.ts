@@ -103,7 +103,7 @@ function queueTable(context: Context, queues: QueueRow[]): View {
       title: "Held by",
       kind: "wide",
       cell: ({ lockedBy, lockedAt }) =>
-        lockedAt !== null && [link(lockedBy, "nodes"), detail(`for ${age(lockedAt)}`)],
+        lockedAt === null ? NOTHING : [link(lockedBy, "nodes"), detail(`for ${age(lockedAt)}`)],
     },
     context.perform && {
       title: "Actions",
