@@ -64,7 +64,13 @@ export async function makeApp(
       security: [{ token: [] }],
     },
   });
-  await app.register((api) => Promise.resolve(addApi(api, backend, tokens)), { prefix: "/api" });
+  await app.register(
+    (api, _options, done) => {
+      addApi(api, backend, tokens);
+      done();
+    },
+    { prefix: "/api" },
+  );
   await serveDashboard(app);
   await app.ready();
   return app;
