@@ -39,7 +39,8 @@ export function chart(unit: string, times: readonly number[], series: readonly S
         "aria-label": `${unit} over time, at most ${compact(peak)}`,
       },
       h("path", { class: "grid", d: grid }),
-      series.map((each) => plot(each, top)),
+      // A later series that is all zeros would only paint over the first.
+      series.map((each, index) => (index === 0 || each.values.some(Boolean)) && plot(each, top)),
       times.map((time, x) => readout(time, x, series)),
     ),
     labels(
