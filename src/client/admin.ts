@@ -69,7 +69,8 @@ export class Admin {
   async overview(): Promise<Overview> {
     const [depth, tasks] = await Promise.all([overview.readDepth(this.#db), this.tasks()]);
     const [nodes, pauses] = await Promise.all([this.nodes(), this.controls.getPauses()]);
-    return { depth, tasks, nodes, pauses, countLimit: overview.COUNT_LIMIT };
+    const countLimit = tasks[0]?.countLimit ?? overview.COUNT_LIMIT;
+    return { depth, tasks, nodes, pauses, countLimit };
   }
 
   tasks(): Promise<TaskSummary[]> {

@@ -5,18 +5,15 @@ const COMPACT = new Intl.NumberFormat("en", { notation: "compact", maximumSignif
 const CLOCK = new Intl.DateTimeFormat("en-GB", { timeStyle: "medium" });
 const DATE_AND_TIME = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeStyle: "long" });
 
-/** Where the API's counts of a task's or a queue's jobs stop. */
-export const COUNT_LIMIT = 10_000;
-
 export const count = (value: number, isCapped = false): string =>
   WHOLE.format(value) + (isCapped ? "+" : "");
 
-export const cappedCount = (value: number): string => count(value, value >= COUNT_LIMIT);
+export const cappedCount = (value: number, limit: number): string => count(value, value >= limit);
 
 export const compact = (value: number): string => COMPACT.format(value);
 
-export const plural = (value: number, noun: string, show = count): string =>
-  `${show(value)} ${noun}${value === 1 ? "" : "s"}`;
+export const plural = (value: number, noun: string, limit = Infinity): string =>
+  `${cappedCount(value, limit)} ${noun}${value === 1 ? "" : "s"}`;
 
 export const capitalised = (word: string): string => word.charAt(0).toUpperCase() + word.slice(1);
 

@@ -5,6 +5,9 @@ import type { Queryable } from "./database.ts";
 
 /** Counts stop here. */
 export const COUNT_LIMIT = 10_000;
+/** Each job counted is a read of the heap, so with many backlogs the tasks' counts stop sooner. */
+const SHALLOW_LIMIT = 1_000;
+const MAX_DEEP_COUNTS = 5;
 const MAX_TASKS = 1_000;
 
 export interface TaskSummary {
@@ -17,19 +20,27 @@ export interface TaskSummary {
   oldestDueAt: Date | null;
   paused: boolean;
   policy: object | null;
+  /** Where its counts stop. It is the same for all tasks. */
+  countLimit: number;
 }
 
-const waiting = (when: string): string => `
+const [DUE, NOT_DUE] = ["run_at <= now()", "run_at > now()"];
+
+const waiting = (when: string, limit: number): string => `
   select count(*)::integer from (
     select from stream, lateral (
       select from @schema._private_jobs
       where locked_at is null and attempts < max_attempts and priority = stream.level
         and num_nonnulls(job_queue_id) = stream.lane and task_id = stream.stream_task_id
         and run_at >= stream.earliest and ${when}
-      order by run_at limit ${COUNT_LIMIT}
+      order by run_at limit ${limit}
     ) as job
-    where stream.stream_task_id = task.id limit ${COUNT_LIMIT}
+    where stream.stream_task_id = task.id limit ${limit}
   ) as jobs`;
+
+const deepened = (column: string, when: string): string => `
+  case when ${column} = ${SHALLOW_LIMIT} and up_to > ${SHALLOW_LIMIT}
+    then (${waiting(when, COUNT_LIMIT)}) else ${column} end as ${column}`;
 
 // Failed jobs have no index by task, so the newest are counted once for all tasks.
 const TASKS = adHoc(
@@ -44,25 +55,33 @@ const TASKS = adHoc(
        where attempts >= max_attempts and num_nonnulls(locked_at) = 0
        order by id desc limit ${10 * COUNT_LIMIT}
      ) as newest group by 1
-   ), task as (
+   ), named as (
      select coalesce(identifier, name) as identifier, id, name is not null as paused
      from @schema._private_tasks
      full join (select name from @schema.howdah_pauses where kind = 'task') as pause on name = identifier
      order by 1 limit ${MAX_TASKS}
+   ), task as materialized (
+     select *, (${waiting(DUE, SHALLOW_LIMIT)}) as queued,
+            (${waiting(NOT_DUE, SHALLOW_LIMIT)}) as scheduled
+     from named as task
+   ), bound as materialized (
+     select case when sum(queued / ${SHALLOW_LIMIT} + scheduled / ${SHALLOW_LIMIT}) > ${MAX_DEEP_COUNTS}
+       then ${SHALLOW_LIMIT} else ${COUNT_LIMIT} end as up_to
+     from task
    )
-   select identifier as task, (${waiting("run_at <= now()")}) as queued,
-          (${waiting("run_at > now()")}) as scheduled,
-          least(coalesce(running.count, 0), ${COUNT_LIMIT})::integer as running,
-          least(coalesce(failed.count, 0), ${COUNT_LIMIT})::integer as failed,
+   select identifier as task, ${deepened("queued", DUE)}, ${deepened("scheduled", NOT_DUE)},
+          least(coalesce(running.count, 0), up_to)::integer as running,
+          least(coalesce(failed.count, 0), up_to)::integer as failed,
           (select count(*)::integer from (
              select from @schema.howdah_dead_letters where task_identifier = task.identifier
-             order by id limit ${COUNT_LIMIT}
+             order by id limit up_to
            ) as letters) as dead,
           (select min(earliest) from stream
            where stream_task_id = task.id and earliest <= now() and isfinite(earliest)) as "oldestDueAt",
-          paused,
+          paused, up_to as "countLimit",
           (select policy from @schema.howdah_task_policies where identifier = task.identifier)
-   from task left join running on running.task_id = task.id left join failed on failed.task_id = task.id
+   from task cross join bound
+   left join running on running.task_id = task.id left join failed on failed.task_id = task.id
    order by 1`,
 );
 

@@ -18,6 +18,8 @@ import { h } from "../view.ts";
 import type { View } from "../view.ts";
 
 const COUNTED_STATES = ["queued", "scheduled", "running", "failed", "dead"] as const;
+/** Where the API stops counting a named queue's jobs. */
+const QUEUE_COUNT_LIMIT = 10_000;
 
 /** `waiting` is null for a paused queue whose count may be on another page. */
 type QueueRow = Omit<Queue, "id" | "waiting"> & { waiting: number | null };
@@ -74,9 +76,9 @@ function countColumn(state: (typeof COUNTED_STATES)[number]): Column<Task> {
   return {
     title: capitalised(state),
     kind: "number",
-    cell({ task, [state]: jobs }) {
+    cell({ task, countLimit, [state]: jobs }) {
       if (jobs === 0) return muted("0");
-      const text = h("span", { class: isTrouble && "bad" }, cappedCount(jobs));
+      const text = h("span", { class: isTrouble && "bad" }, cappedCount(jobs, countLimit));
       return state === "dead"
         ? link(text, "dead-letters", { task })
         : link(text, "jobs", { state, task });
@@ -97,7 +99,7 @@ function queueTable(context: Context, queues: QueueRow[]): View {
     {
       title: "Waiting",
       kind: "number",
-      cell: ({ waiting }) => (waiting === null ? NOTHING : cappedCount(waiting)),
+      cell: ({ waiting }) => (waiting === null ? NOTHING : cappedCount(waiting, QUEUE_COUNT_LIMIT)),
     },
     {
       title: "Held by",

@@ -1,4 +1,4 @@
-import { age, cappedCount, plural } from "../format.ts";
+import { age, plural } from "../format.ts";
 import type { Overview } from "../replies.ts";
 import { h } from "../view.ts";
 import type { View } from "../view.ts";
@@ -19,16 +19,16 @@ export function attentionCard(overview: Overview): View {
   );
 }
 
-function concernsOf({ tasks, nodes, pauses }: Overview): View[] {
+function concernsOf({ tasks, nodes, pauses, countLimit }: Overview): View[] {
   const served = new Set(nodes.flatMap((node) => (node.alive ? node.tasks : [])));
-  const jobs = (count: number): string => plural(count, "job", cappedCount);
+  const jobs = (count: number): string => plural(count, "job", countLimit);
   const concern = (label: string, tone: "warn" | "bad", name: string, text: View): View =>
     h("li", { key: `${label} ${name}` }, h("span", {}, badge(label, tone)), text);
 
   const lost = nodes
     .filter(({ alive, lockedJobs }) => alive === false && lockedJobs > 0)
     .map(({ id, hostname, lockedJobs }) => {
-      const text = `${hostname ?? id} has no heartbeat, and holds ${jobs(lockedJobs)}`;
+      const text = `${hostname ?? id} has no heartbeat, and holds ${plural(lockedJobs, "job")}`;
       return concern("Lost node", "bad", id, link(text, "nodes"));
     });
   const unserved = tasks
@@ -50,7 +50,7 @@ function concernsOf({ tasks, nodes, pauses }: Overview): View[] {
   const dead = tasks
     .filter((each) => each.dead > 0)
     .map(({ task, dead: count }) => {
-      const text = `${task} has ${plural(count, "dead letter", cappedCount)}`;
+      const text = `${task} has ${plural(count, "dead letter", countLimit)}`;
       return concern("Dead", "bad", task, link(text, "dead-letters", { task }));
     });
   return [...lost, ...unserved, ...paused, ...failed, ...dead];

@@ -38,7 +38,7 @@ export const CLUSTER_ROUTES: readonly Route[] = [
   {
     method: "GET",
     path: "/tasks",
-    summary: "Each task's jobs by state; counts stop at 10,000",
+    summary: "Each task's jobs by state; counts stop at its countLimit",
     reply: reply("The tasks", { tasks }),
     handle: async ({ admin }) => ({ tasks: await admin.tasks() }),
   },

@@ -102,6 +102,7 @@ export const task = reply("A task", {
   oldestDueAt: orNull(time),
   paused: boolean,
   policy: anyJson,
+  countLimit: integer,
 });
 
 export const node = reply("A node", {
