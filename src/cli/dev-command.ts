@@ -24,6 +24,7 @@ export async function dev(setup: Setup, { data, dbPort }: DevFlags): Promise<voi
     const tasks = taskPathOf(settings);
     if (!existsSync(tasks)) await mkdir(tasks, { recursive: true });
     const adminToken = settings.adminToken ?? randomBytes(12).toString("base64url");
+    const http = settings.http ?? DEFAULT_HTTP;
     const runner = await runWith({
       ...setup,
       settings: {
@@ -31,7 +32,7 @@ export async function dev(setup: Setup, { data, dbPort }: DevFlags): Promise<voi
         connectionString: server.url,
         listenConnection: undefined,
         watch: true,
-        http: settings.http ?? DEFAULT_HTTP,
+        http,
         keepCompleted: settings.keepCompleted ?? DEFAULT_HISTORY_MS,
         adminToken,
       },
@@ -39,8 +40,9 @@ export async function dev(setup: Setup, { data, dbPort }: DevFlags): Promise<voi
     logger.info(`The database keeps its data in ${server.dataFolder}`);
     // Not through the logger, and only a token that was made for this run.
     const token = settings.adminToken ? "your HOWDAH_ADMIN_TOKEN" : `the token ${adminToken}`;
+    const place = settings.http ? "the dashboard" : `http://${DEFAULT_HTTP.host}:${http.port}/`;
     process.stderr.write(
-      `\nexport DATABASE_URL=${server.url}\nSign in to the dashboard with ${token}\n\n`,
+      `\nexport DATABASE_URL=${server.url}\nSign in to ${place} with ${token}\n\n`,
     );
     await runner.promise;
   } finally {

@@ -75,3 +75,7 @@ export function objectSource(object: object, originOf: (key: OptionKey) => strin
     return value === undefined || value === null ? undefined : { value, origin: originOf(key) };
   };
 }
+
+export function hasAdminToken({ adminToken, adminReadOnlyToken }: Settings): boolean {
+  return (adminToken ?? adminReadOnlyToken) !== undefined;
+}

@@ -1,3 +1,4 @@
+import { hasAdminToken } from "../config/settings.ts";
 import { ACTIVITY_STEP_SECONDS, recordActivity } from "../db/activity.ts";
 import type { Queryable } from "../db/database.ts";
 import { ignore } from "../support/deferred.ts";
@@ -10,7 +11,7 @@ const INTERVAL_MS = (ACTIVITY_STEP_SECONDS * 1000) / 2;
 
 /** Adds this node's jobs to the cluster's throughput. It is only for a chart, so it never retries. */
 export function activityRecorder({ events, settings }: NodeContext, db: Queryable): Service {
-  const samplesDepth = settings.http !== undefined && settings.adminToken !== undefined;
+  const samplesDepth = settings.http !== undefined && hasAdminToken(settings);
   let counts = { completed: 0, failed: 0 };
   events.on("jobEnded", (_job, { outcome: { kind } }) => {
     if (kind === "done") counts.completed += 1;

@@ -1,7 +1,8 @@
+import { hasAdminToken } from "../config/settings.ts";
 import type { Node } from "../coordinator/node.ts";
 import type { ParsedCronItem } from "../cron/types.ts";
 import type { Connections } from "../db/connections.ts";
-import { adminHandler, hasAdminToken } from "../http/admin-handler.ts";
+import { adminHandler } from "../http/admin-handler.ts";
 import { lazyService } from "../support/service.ts";
 
 /** Gives the node its HTTP server, if it is to have one. */

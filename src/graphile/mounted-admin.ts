@@ -1,5 +1,6 @@
+import { hasAdminToken } from "../config/settings.ts";
 import { Connections } from "../db/connections.ts";
-import { adminHandler, hasAdminToken } from "../http/admin-handler.ts";
+import { adminHandler } from "../http/admin-handler.ts";
 import type { RequestHandler } from "../http/admin-handler.ts";
 import { HowdahError } from "../support/errors.ts";
 import type { AdminOptions, SharedOptions } from "./options.ts";

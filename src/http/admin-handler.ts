@@ -24,10 +24,6 @@ const ADMIN_CONNECTIONS = 3;
 const CONNECT_MS = 3_000;
 const STATEMENT_MS = 10_000;
 
-export function hasAdminToken({ adminToken, adminReadOnlyToken }: Settings): boolean {
-  return (adminToken ?? adminReadOnlyToken) !== undefined;
-}
-
 /** The API and the dashboard. Their code is loaded only now. */
 export async function adminHandler(parts: AdminParts): Promise<RequestHandler> {
   const { settings, logger, connections, crontab, onAdded } = parts;
