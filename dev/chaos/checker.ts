@@ -1,5 +1,6 @@
 import { checkExits } from "./checks/exits.ts";
 import type { Check, Finding } from "./checks/finding.ts";
+import { checkCaps, checkRates } from "./checks/limits.ts";
 import { checkLost } from "./checks/lost.ts";
 import { checkOrder, checkOverlaps } from "./checks/queues.ts";
 import { checkRepeats } from "./checks/repeats.ts";
@@ -12,6 +13,8 @@ const CHECKS: readonly Check[] = [
   checkRepeats,
   checkOverlaps,
   checkOrder,
+  checkRates,
+  checkCaps,
   checkExits,
 ];
 

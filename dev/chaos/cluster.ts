@@ -16,6 +16,7 @@ const STOCK_CLI = fileURLToPath(
 
 const howdahArgs = (threads: number): string[] => [
   HOWDAH_CLI,
+  "--tasks=howdah-tasks.js",
   "--jobs=12",
   `--threads=${threads}`,
   `--lease-timeout=${LEASE_TIMEOUT_MS}ms`,

@@ -64,11 +64,12 @@ export class ChaosDatabase {
          insert into chaos_batches values ($1) on conflict do nothing returning first_key
        )
        select count(*) from fresh, graphile_worker.add_jobs(array(
-         select (task, json_build_object('key', key, 'ms', ms), queue,
+         select (task, json_build_object('key', key, 'ms', ms, 'tenant', tenant), queue,
                  now() + (key - first_key) * interval '1 microsecond',
                  "maxAttempts", null, null, null)::graphile_worker.job_spec
          from json_to_recordset($2)
-           as job (key integer, task text, ms integer, queue text, "maxAttempts" smallint)
+           as job (key integer, task text, ms integer, tenant text, queue text,
+                   "maxAttempts" smallint)
        ))`,
       [jobs[0]?.key, JSON.stringify(jobs)],
       () => {

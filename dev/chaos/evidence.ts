@@ -8,7 +8,17 @@ export interface PlannedJob {
   ms: number;
   queue: string | null;
   maxAttempts: number;
+  /** Carried in the payload of a limited job. */
+  tenant?: string;
 }
+
+export interface Limit {
+  limit: number;
+  key?: "tenant";
+}
+
+/** The options that `defineTask` is given, by task. */
+export type Limits = Record<string, { rateLimit?: Limit & { per: number }; concurrency?: Limit }>;
 
 /** One call of a handler, by its own account. */
 export interface Run {
@@ -72,6 +82,7 @@ export interface Tables {
 
 export interface Evidence {
   jobs: PlannedJob[];
+  limits: Limits;
   /** In the order of their starts. */
   runs: Run[];
   lives: Life[];

@@ -8,6 +8,7 @@ import { Cluster } from "./cluster.ts";
 import { ChaosDatabase } from "./database.ts";
 import type { Evidence } from "./evidence.ts";
 import { planFaults } from "./fault-plan.ts";
+import { LIMITS } from "./limits.js";
 import { seededRandom } from "./random.ts";
 import { readRuns } from "./runs.ts";
 import { storm } from "./storm.ts";
@@ -60,6 +61,7 @@ export async function runChaos(options: ChaosOptions): Promise<ChaosRun> {
     const settled = await database.tables();
     const lives = await cluster.stop("SIGTERM");
     const observed = {
+      limits: LIMITS,
       faults,
       lives,
       settled,

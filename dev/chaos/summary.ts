@@ -1,5 +1,6 @@
 import { formatTable } from "../table.ts";
 import type { Finding } from "./checks/finding.ts";
+import { capUsage, rateUsage, type Usage } from "./checks/limits.ts";
 import type { ChaosRun } from "./run.ts";
 
 const EXAMPLES_SHOWN = 5;
@@ -32,6 +33,8 @@ function figuresOf({ evidence, addsInDoubt, elapsedMs }: ChaosRun): string[][] {
     ["Batches whose commit was in doubt", count(addsInDoubt)],
     ["Handler runs", count(runs.length)],
     ["Handler runs on stock nodes", count(runs.filter((run) => stock.has(run.process)).length)],
+    ["Starts that filled a rate limit", timesFilled(rateUsage(evidence))],
+    ["Starts that filled a cap", timesFilled(capUsage(evidence))],
     ["Processes", count(lives.length)],
     ...kinds.map((kind) => [
       `Hits: ${kind}`,
@@ -39,4 +42,10 @@ function figuresOf({ evidence, addsInDoubt, elapsedMs }: ChaosRun): string[][] {
     ]),
     ["Oldest lock of a Howdah node", seconds(oldestLockMs)],
   ];
+}
+
+/** A limit that was never reached was never put to the test. */
+function timesFilled(usage: readonly Usage[]): string {
+  const filled = usage.filter(({ counted, limit }) => counted.length >= limit);
+  return `${count(filled.length)} of ${count(usage.length)}`;
 }

@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 
 import { checkEvidence } from "../../dev/chaos/checker.ts";
+import { capUsage, rateUsage } from "../../dev/chaos/checks/limits.ts";
 import { runChaos } from "../../dev/chaos/run.ts";
 
 // A run that goes wrong waits for recovery before it gives its verdict.
@@ -28,6 +29,10 @@ test(
 
     expect(violations).toEqual([]);
     expect(new Set(evidence.faults.map((fault) => fault.kind)).size).toBe(8);
+    const filled = [...rateUsage(evidence), ...capUsage(evidence)]
+      .filter(({ counted, limit }) => counted.length === limit)
+      .map(({ run }) => evidence.jobs[run.key].task);
+    expect(new Set(filled)).toEqual(new Set(Object.keys(evidence.limits)));
   },
 );
 

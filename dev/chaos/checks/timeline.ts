@@ -11,6 +11,14 @@ export interface Loss extends Span {
   cause: string;
 }
 
+/** A time in which a process sent no heartbeat for as long as its lease. */
+export interface Silence extends Loss {
+  /** Its peers cannot have given it up for dead before this. */
+  reapableFrom: number;
+  /** By this time it must know that its lease has run out. */
+  trustedUntil: number;
+}
+
 /** How long a healthy node may take to write a result, on a busy machine. */
 const WRITE_LAG_MS = 500;
 /** A thread that was frozen just after it claimed a job records the start when it wakes. */
@@ -37,11 +45,13 @@ const SILENCING: readonly FaultKind[] = ["freeze", "partition", "swallow", "data
 
 /** Says what the faults can account for, process by process. */
 export class Timeline {
-  readonly #processes = new Map<string, { life: Life; outages: Span[]; silences: Loss[] }>();
+  readonly #processes = new Map<string, { life: Life; outages: Span[]; silences: Silence[] }>();
   readonly #crashes: Fault[];
+  readonly #freezes: Fault[];
 
   constructor({ lives, faults }: Pick<Evidence, "lives" | "faults">) {
     this.#crashes = faults.filter((fault) => fault.kind === "database crash");
+    this.#freezes = faults.filter((fault) => fault.kind === "freeze");
     for (const life of lives) {
       const suffered = faults.filter((fault) =>
         fault.process === undefined ? overlap(fault, life) : fault.process === life.process,
@@ -67,9 +77,23 @@ export class Timeline {
   }
 
   /** The silence past the lease, if any, that fell while the handler was running. */
-  silenceDuring(run: Run): Loss | undefined {
+  silenceDuring(run: Run): Silence | undefined {
     return this.#about(run.process).silences.find(
       (silence) => run.start <= silence.end + WAKING_MS && this.endOf(run) >= silence.start,
+    );
+  }
+
+  /** The runs that a freeze may have caught between claim and first line: one for each thread. */
+  heldUpByFreezes(runs: readonly Run[]): Set<Run> {
+    return new Set(
+      this.#freezes.flatMap(({ process, start, end }) => {
+        // From the middle, as neither signal arrives at exactly the recorded time.
+        const [from, to] = [(start + end) / 2, end + WAKING_MS];
+        const woken = runs.filter(
+          (run) => run.process === process && run.start > from && run.start <= to,
+        );
+        return woken.filter((run) => run === woken.find(({ thread }) => thread === run.thread));
+      }),
     );
   }
 
@@ -99,7 +123,7 @@ export class Timeline {
     return [];
   }
 
-  #about(process: string): { life: Life; outages: Span[]; silences: Loss[] } {
+  #about(process: string): { life: Life; outages: Span[]; silences: Silence[] } {
     const about = this.#processes.get(process);
     if (!about) throw new Error(`the record names an unknown process, ${process}`);
     return about;
@@ -107,7 +131,7 @@ export class Timeline {
 }
 
 /** A database crash can lengthen a silence, but is none by itself: it silences the peers too. */
-function silencesPastLease(faults: readonly Fault[]): Loss[] {
+function silencesPastLease(faults: readonly Fault[]): Silence[] {
   const silencing = faults.filter(({ kind }) => SILENCING.includes(kind));
   return chains(silencing, HEARTBEAT_GAP_MS).flatMap((chain) => {
     const { start, end } = spanOf(chain);
@@ -115,7 +139,15 @@ function silencesPastLease(faults: readonly Fault[]): Loss[] {
     const own = chain.find(({ kind }) => kind !== "database crash");
     if (!own || !isPastLease) return [];
     return [
-      { cause: `${own.kind === "freeze" ? "frozen" : "cut off"} past the lease`, start, end },
+      {
+        cause: `${own.kind === "freeze" ? "frozen" : "cut off"} past the lease`,
+        start,
+        end,
+        // The last heartbeat came up to one interval before the silence, or two if it was slow.
+        reapableFrom: start + LEASE_TIMEOUT_MS - 2 * HEARTBEAT_INTERVAL_MS,
+        // One may have slipped through before the last fault of the chain.
+        trustedUntil: Math.max(...chain.map((fault) => fault.start)) + LEASE_TIMEOUT_MS,
+      },
     ];
   });
 }

@@ -1,0 +1,3 @@
+import type { Limits } from "./evidence.ts";
+
+export const LIMITS: Limits;
