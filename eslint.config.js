@@ -28,7 +28,7 @@ export default defineConfig(
     extends: [typescript.configs.recommended],
   },
   {
-    files: ["{src,dev,bench}/**/*.ts"],
+    files: ["{src,dev,bench,examples}/**/*.ts"],
     extends: [typescript.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
