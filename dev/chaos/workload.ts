@@ -5,7 +5,7 @@ import type { Random } from "./random.ts";
 const QUEUE_COUNT = 40;
 const TENANT_COUNT = 3;
 const DEFAULT_ATTEMPTS = 25;
-/** By default a burst then brings about as many jobs as the limits let through before the next. */
+/** Enough that a burst fills every limit, and few enough that the backlog drains with the run. */
 const LIMITED_SHARE = 0.08;
 
 export function planJobs(count: number, random: Random): PlannedJob[] {
