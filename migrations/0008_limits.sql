@@ -27,6 +27,13 @@ create table @schema.howdah_spent_budgets (
 );
 alter table @schema.howdah_spent_budgets enable row level security;
 
+-- Names the Redis data in which budgets were last kept, so that even a new node can tell if it is gone.
+create table @schema.howdah_redis_marker (
+  is_only_row boolean primary key default true check (is_only_row),
+  since text not null
+);
+alter table @schema.howdah_redis_marker enable row level security;
+
 -- Reserves up to `wanted` starts, to be made within `hold_ms`.
 create function @schema.howdah_reserve_starts(
   bucket_name text, wanted integer, start_limit integer, window_ms bigint, step_ms bigint,

@@ -41,7 +41,8 @@ export function newJob(
 /** Validates the payload as the handler will get it: after its trip through JSON. */
 export function checkNewPayload(task: unknown, job: NewJob): Promise<unknown> | undefined {
   const definition = definitionOf(task);
-  return definition?.input && checkPayload(definition, JSON.parse(job.payload));
+  const checked = definition?.input && checkPayload(definition, JSON.parse(job.payload));
+  return checked instanceof Promise ? checked : undefined;
 }
 
 function field<T>(name: string, value: unknown, parse: Parser<T>): T | null {

@@ -218,7 +218,8 @@ export function variablesOf(key: OptionKey): string[] {
 export function defaultInWords(key: OptionKey): string | undefined {
   const { shownDefault, fallback } = OPTIONS[key];
   if (shownDefault !== undefined || fallback === false) return shownDefault;
-  return String(fallback as string | number | true | string[]);
+  // eslint-disable-next-line @typescript-eslint/no-base-to-string -- objects have a shownDefault
+  return String(fallback);
 }
 
 /** Only near misses: Kubernetes sets HOWDAH_PORT and the like for a Service named howdah. */

@@ -39,17 +39,17 @@ export class Limiter {
   readonly trouble: Trouble;
   readonly #context: NodeContext;
   readonly #db: Queryable;
-  readonly #noteStarts: () => void;
+  readonly #jobsOnCpu: () => HeldJob[];
   readonly #outlook = new Outlook();
   readonly #confirmer = new Loop(() => this.#confirmStarted());
   #store: Promise<RateStore> | undefined;
   #reservations: Reservation[] = [];
   #retryAt = Infinity;
 
-  constructor(context: NodeContext, db: Queryable, noteStarts: () => void) {
+  constructor(context: NodeContext, db: Queryable, jobsOnCpu: () => HeldJob[]) {
     this.#context = context;
     this.#db = db;
-    this.#noteStarts = noteStarts;
+    this.#jobsOnCpu = jobsOnCpu;
     this.trouble = new Trouble("check rate limits, so limited tasks wait", context.logger);
     this.#confirmer.start(Infinity);
   }
@@ -144,12 +144,14 @@ export class Limiter {
   }
 
   async #confirmStarted(): Promise<number> {
-    this.#noteStarts();
+    // A thread can be held up between claiming a job and making the call that the limit is for.
+    const onCpu = this.#jobsOnCpu();
     const now = monotonicNow();
     const confirmations: Confirmation[] = [];
     this.#reservations = this.#reservations.filter(({ jobs, budget, slot, batch }) => {
       const started = jobs.filter((job) => job.startedAt !== undefined).length;
-      if (started < jobs.length && now < batch.receivedAt + LAST_START_MS) return true;
+      const isUnderWay = started < jobs.length || onCpu.some((job) => jobs.includes(job));
+      if (isUnderWay && now < batch.receivedAt + LAST_START_MS) return true;
       confirmations.push({ ...budget, slot, reserved: jobs.length, started });
       return false;
     });
@@ -161,7 +163,9 @@ export class Limiter {
   #open(): Promise<RateStore> {
     const { redis, schema } = this.#context.settings;
     return (this.#store ??= redis
-      ? import("../limits/redis-store.ts").then(({ RedisStore }) => new RedisStore(redis, schema))
+      ? import("../limits/redis-store.ts").then(
+          ({ RedisStore }) => new RedisStore(redis, schema, this.#db),
+        )
       : Promise.resolve(postgresStore(this.#db)));
   }
 }

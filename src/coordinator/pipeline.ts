@@ -57,7 +57,7 @@ export class Pipeline {
       holdings,
       written: (freedWork) => (freedWork ? this.wake() : this.changed()),
     });
-    this.limiter = new Limiter(context, db, () => this.dispatcher.noteStarts());
+    this.limiter = new Limiter(context, db, () => this.dispatcher.jobsOnCpu());
     this.leaser = new Leaser(context, {
       db,
       catalog: this.catalog,

@@ -1,7 +1,7 @@
 import type { Confirmation, Grant, ReserveRequest } from "../limits/rate-store.ts";
 import type { Operation, Queryable } from "./database.ts";
 
-// All three take their rows in order, so that nodes cannot deadlock.
+// The first three take their rows in order, so that nodes cannot deadlock.
 
 const RESERVE: Operation = {
   name: "reserve starts",
@@ -64,6 +64,25 @@ export async function noteSpentBudgets(
   spent: readonly SpentBudget[],
 ): Promise<void> {
   await db.query(NOTE_SPENT, [JSON.stringify(spent)]);
+}
+
+const READ_MARKER: Operation = {
+  name: "read Redis marker",
+  sql: "select since from @schema.howdah_redis_marker",
+};
+
+export async function readRedisMarker(db: Queryable): Promise<string | undefined> {
+  return (await db.query<{ since: string }>(READ_MARKER))[0]?.since;
+}
+
+const SAVE_MARKER: Operation = {
+  name: "save Redis marker",
+  sql: `insert into @schema.howdah_redis_marker (since) values ($1)
+        on conflict (is_only_row) do update set since = excluded.since`,
+};
+
+export async function saveRedisMarker(db: Queryable, since: string): Promise<void> {
+  await db.query(SAVE_MARKER, [since]);
 }
 
 const HELD_FLAGS: Operation = {

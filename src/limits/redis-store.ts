@@ -2,6 +2,8 @@ import { once } from "node:events";
 
 import { Redis } from "ioredis";
 
+import { readRedisMarker, saveRedisMarker } from "../db/budgets.ts";
+import type { Queryable } from "../db/database.ts";
 import { backoffDelay } from "../support/backoff.ts";
 import { settlesWithin } from "../support/clock.ts";
 import type { Budget, Confirmation, Grant, RateStore, ReserveRequest } from "./rate-store.ts";
@@ -12,8 +14,8 @@ const FIRST_CONNECT_MS = 2_000;
 const MAX_AMNESIA_MS = 60_000;
 
 // The twin of howdah_reserve_starts and howdah_confirm_starts. A bucket is a hash of counts by the time
-// at which they lapse. The marker lives as long as the data does, so a node that knew another one can
-// tell that the starts which it made have been forgotten.
+// at which they lapse. The marker lives as long as the data does, so a node that knows of another one can
+// tell that starts have been forgotten.
 const SCRIPT = `
 local bucket, marker = KEYS[1], KEYS[2]
 local window, step = tonumber(ARGV[2]), tonumber(ARGV[3])
@@ -67,12 +69,14 @@ type Scripted = Redis & { budget(...keysAndArguments: (string | number)[]): Prom
 /** Budgets in Redis. While it is away every call fails at once, and it reconnects by itself. */
 export class RedisStore implements RateStore {
   readonly #redis: Scripted;
+  readonly #db: Queryable;
   readonly #prefix: string;
   readonly #firstConnect: Promise<unknown>;
   #connectionError: Error | undefined;
-  #since = "";
+  #since: string | undefined;
 
-  constructor(url: string, schema: string) {
+  constructor(url: string, schema: string, db: Queryable) {
+    this.#db = db;
     this.#prefix = `{howdah:${schema}}`;
     this.#redis = new Redis(url, {
       enableOfflineQueue: false,
@@ -90,13 +94,16 @@ export class RedisStore implements RateStore {
   }
 
   async reserve(requests: readonly ReserveRequest[]): Promise<Grant[]> {
+    const known = this.#since ?? (await readRedisMarker(this.#db)) ?? "";
     const replies = await Promise.all(
       requests.map((each) =>
-        this.#call("reserve", each, each.wanted, each.limit, each.holdMs, this.#since),
+        this.#call("reserve", each, each.wanted, each.limit, each.holdMs, known),
       ),
     );
-    return replies.map(([granted, slot, remaining, nextInMs, since]) => {
-      this.#since = since;
+    const since = replies.at(-1)?.[4] ?? known;
+    if (since !== known) await saveRedisMarker(this.#db, since);
+    this.#since = since;
+    return replies.map(([granted, slot, remaining, nextInMs]) => {
       return { granted, slot, remaining, nextInMs: nextInMs < 0 ? null : nextInMs };
     });
   }

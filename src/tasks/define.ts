@@ -58,8 +58,15 @@ export function defineTask<Input = unknown, Payload = Input, Result = void>(
   const backoff = typeof options.backoff === "function" ? options.backoff : undefined;
   const definition = { name, policy, input, backoff };
 
-  const handler = async (payload: unknown, helpers: JobHelpers): Promise<Result> =>
-    run((await checkPayload(definition, payload)) as Payload, withProgress(helpers));
+  // No await before `run` unless the validator needs one: a node can tell which job blocks a thread
+  // only up to the first.
+  const handler = async (payload: unknown, helpers: JobHelpers): Promise<Result> => {
+    const checked = checkPayload(definition, payload);
+    return run(
+      (checked instanceof Promise ? await checked : checked) as Payload,
+      withProgress(helpers),
+    );
+  };
   return attachDefinition(handler, definition) as never;
 }
 

@@ -36,13 +36,17 @@ export function taskNameOf(task: unknown): string {
   throw new HowdahError("A job needs the name of its task, or a task made by defineTask.");
 }
 
-/** Returns what the validator makes of the payload. Trying again would not make a bad one good. */
-export async function checkPayload(
-  { name, input }: Definition,
-  payload: unknown,
-): Promise<unknown> {
+/** Returns what the validator makes of the payload: in a promise only if the validator is async. */
+export function checkPayload({ name, input }: Definition, payload: unknown): unknown {
   if (input === undefined) return payload;
-  const result = await input["~standard"].validate(payload);
+  const result = input["~standard"].validate(payload);
+  return "then" in result
+    ? Promise.resolve(result).then((late) => valueOf(name, late))
+    : valueOf(name, result);
+}
+
+/** Trying again would not make a bad payload good. */
+function valueOf(name: string, result: StandardSchemaV1.Result<unknown>): unknown {
   if (result.issues === undefined) return result.value;
   const issues = result.issues.slice(0, MAX_ISSUES).map(({ path = [], message }) => {
     const field = path.map((step) => String(typeof step === "object" ? step.key : step)).join(".");

@@ -15,6 +15,8 @@ import type { Plugin } from "../tasks/plugins.ts";
 export interface DrainOptions extends RunnerOptions {
   /** Also run the jobs that are not due yet, retries and snoozed ones among them. */
   includeScheduled?: boolean;
+  /** How often to bring those forward before giving up. The default is 100. */
+  maxRounds?: number;
 }
 
 export interface DrainReport {
@@ -23,11 +25,9 @@ export interface DrainReport {
   failed: { job: Job; error: unknown; willRetry: boolean }[];
 }
 
-const MAX_ROUNDS = 100;
-
 /** Runs a real node until no job is runnable, and tells what it did. */
 export async function drainQueue(given: DrainOptions): Promise<DrainReport> {
-  const { includeScheduled, ...options } = given;
+  const { includeScheduled, maxRounds = 100, ...options } = given;
   const report: DrainReport = { succeeded: [], failed: [] };
   let tasks: string[] = [];
   const reporter: Plugin = {
@@ -39,14 +39,14 @@ export async function drainQueue(given: DrainOptions): Promise<DrainReport> {
   const setup = resolveSetup({ noHandleSignals: true, ...options });
   const settings = { ...setup.settings, plugins: [...setup.settings.plugins, reporter] };
 
-  for (let round = 0; round < MAX_ROUNDS; round++) {
+  for (let round = 0; round <= maxRounds; round++) {
     await runOnceWith({ ...setup, settings });
     const hasMore =
       includeScheduled && (await withDatabase(setup, (db) => makeScheduledJobsDue(db, tasks)));
     if (!hasMore) return report;
   }
   throw new HowdahError(
-    `Jobs are still being scheduled after ${MAX_ROUNDS} rounds. Does one snooze, or add itself, for ever?`,
+    `Jobs are still being scheduled after ${maxRounds} rounds. Does one snooze, or add itself, for ever?`,
   );
 }
 

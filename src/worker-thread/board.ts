@@ -35,11 +35,14 @@ export class Board {
 
   // The thread's side.
 
-  /** False if the coordinator has taken the job back. */
+  /** False if the coordinator has taken the job back. Otherwise it is on the CPU until `leaveCpu`. */
   claim(cell: number, index: number, now: number): boolean {
     if (Atomics.load(this.#steps, cell) & REVOKED) return false;
     this.#startTimes[cell] = now;
-    return Atomics.compareExchange(this.#steps, cell, index * 2, index * 2 + 1) === index * 2;
+    const steps = index * 2;
+    if (Atomics.compareExchange(this.#steps, cell, steps, steps + 1) !== steps) return false;
+    Atomics.store(this.#onCpu, 0, cell + 1);
+    return true;
   }
 
   setTiming(cell: number, index: number, wallMs: number, busyMs: number): void {
@@ -52,9 +55,9 @@ export class Board {
     Atomics.add(this.#steps, cell, 1);
   }
 
-  /** Marks the stretch of a handler before its first `await`. */
-  setOnCpu(cell: number | undefined): void {
-    Atomics.store(this.#onCpu, 0, cell === undefined ? 0 : cell + 1);
+  /** The handler has returned, or reached its first `await`. */
+  leaveCpu(): void {
+    Atomics.store(this.#onCpu, 0, 0);
   }
 
   // The coordinator's side.

@@ -59,9 +59,8 @@ export class ChunkRunner {
 
       const job = new ActiveJob(record, head, { taskIdentifier, nodeId, lockedAt }, task, now);
       const mark = this.#meter.enter(now);
-      board.setOnCpu(cell);
       let ending = runJob(job, this.#services);
-      board.setOnCpu(undefined);
+      board.leaveCpu();
       if (ending instanceof Promise) {
         this.#awaited.set(cell, { index, job, mark });
         ending = await ending;

@@ -72,46 +72,50 @@ function conformance(open) {
   });
 }
 
+async function newDatabase() {
+  const { pool, schema } = await testQueue();
+  const { logger } = recordingLogger();
+  return new Database(pool, {
+    schema: new Schema(schema),
+    logger,
+    deadlineMs: 30_000,
+    noPreparedStatements: false,
+  });
+}
+
 describe("in PostgreSQL", () => {
   conformance(async () => {
-    const { pool, schema } = await testQueue();
-    const { logger } = recordingLogger();
-    const options = {
-      schema: new Schema(schema),
-      logger,
-      deadlineMs: 30_000,
-      noPreparedStatements: false,
-    };
-    return () => postgresStore(new Database(pool, options));
+    const db = await newDatabase();
+    return () => postgresStore(db);
   });
 });
 
 describeWithProgram("redis-server", "in Redis", () => {
-  const connect = (redis, schema = "s") => {
-    const store = new RedisStore(redis.url, schema);
+  const connect = (redis, db, schema = "s") => {
+    const store = new RedisStore(redis.url, schema, db);
     onTestFinished(() => store.close());
     return store;
   };
 
   conformance(async () => {
-    const redis = await ownRedis();
-    return () => connect(redis);
+    const [redis, db] = [await ownRedis(), await newDatabase()];
+    return () => connect(redis, db);
   });
 
   test("schemas do not share budgets", async () => {
     const redis = await ownRedis();
-    await reserve(connect(redis, "one"), 10);
-    expect((await reserve(connect(redis, "two"), 10)).granted).toBe(10);
+    await reserve(connect(redis, await newDatabase(), "one"), 10);
+    expect((await reserve(connect(redis, await newDatabase(), "two"), 10)).granted).toBe(10);
   });
 
-  test("after Redis has lost its data, budgets count as spent", async () => {
-    const redis = await ownRedis();
-    const store = connect(redis);
+  test("after Redis has lost its data, budgets count as spent, even for a new node", async () => {
+    const [redis, db] = [await ownRedis(), await newDatabase()];
+    const store = connect(redis, db);
     await reserve(store, 10);
     await redis.kill();
     await expect(reserve(store, 1)).rejects.toThrow();
     await redis.start();
+    expect(await reserve(connect(redis, db), 1)).toMatchObject({ granted: 0 });
     expect(await until(() => reserve(store, 1).catch(() => false))).toMatchObject({ granted: 0 });
-    expect(await reserve(connect(redis), 1)).toMatchObject({ granted: 0 });
   });
 });

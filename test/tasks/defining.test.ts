@@ -43,6 +43,16 @@ describe("defineTask", () => {
     expect(await db.jobs()).toEqual([]);
   });
 
+  test("takes a validator that is async", async () => {
+    const db = await testQueue();
+    const input = z.number().refine(async (n) => n > 0, "must be positive");
+    const double = defineTask("double", { input, keepCompleted: "1h", run: (n) => 2 * n });
+    await startNode(db, { taskList: { double } });
+    const utils = await utilsFor(db);
+    await expect(utils.addJob(double, -1)).rejects.toThrow(/must be positive/);
+    expect(await utils.waitForJob((await utils.addJob(double, 2)).id)).toBe(4);
+  });
+
   test("gives a handler that graphile-worker runs from the same file", async () => {
     const db = await testQueue();
     await db.add({ task: "greet", payload: { user: { name: " Ada " } } });

@@ -98,5 +98,7 @@ test("drainQueue gives up on a job that never ends", async () => {
   await db.add({ task: "sleepy" });
   const taskList = { sleepy: () => Promise.reject(new SnoozeError("1h")) };
   const options = { ...db.options, taskList, logger: recordingLogger().logger };
-  await expect(drainQueue({ ...options, includeScheduled: true })).rejects.toThrow(/for ever/);
+  await expect(drainQueue({ ...options, includeScheduled: true, maxRounds: 2 })).rejects.toThrow(
+    /for ever/,
+  );
 });

@@ -95,6 +95,12 @@ export class Dispatcher {
     for (const station of this.#stations) station.noteStarts();
   }
 
+  /** The started jobs whose handlers may not have reached their first `await`. */
+  jobsOnCpu(): HeldJob[] {
+    this.noteStarts();
+    return [...this.#stations].flatMap((station) => station.jobOnCpu() ?? []);
+  }
+
   load(): Load {
     let longSlots = this.#trials.suspects.length;
     let openThreads = 0;

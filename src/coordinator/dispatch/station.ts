@@ -130,6 +130,12 @@ export class Station implements ExecutorListener {
     }
   }
 
+  /** The job that `noteStarts` last saw start in the chunk that is on the CPU now. */
+  jobOnCpu(): HeldJob | undefined {
+    const assignment = this.#assignments.get(this.#executor.board.onCpu() ?? -1);
+    return assignment?.jobs[assignment.begun - 1];
+  }
+
   /** Takes back every job that has not started. */
   reclaimAll(): void {
     for (const assignment of this.#assignments.values()) this.#reclaim(assignment);
