@@ -37,7 +37,7 @@ function pickLimitedWork(random: Random): Pick<PlannedJob, "task" | "ms" | "tena
   return {
     task,
     // Long enough to fill a cap, and for a fault to find it full.
-    ms: concurrency ? random.between(20, 80) : random.between(1, 5),
+    ms: concurrency ? random.between(50, 150) : random.between(1, 5),
     tenant: `tenant-${random.between(1, TENANT_COUNT)}`,
   };
 }
