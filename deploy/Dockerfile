@@ -14,9 +14,9 @@ FROM ${NODE_IMAGE} AS build
 WORKDIR /howdah
 COPY package.json package-lock.json ./
 RUN npm ci --ignore-scripts
-COPY tsconfig.json tsconfig.build.json ./
+COPY build.js tsconfig.json ./
 COPY src src
-RUN npm run build
+RUN node build.js
 
 FROM ${NODE_IMAGE} AS dependencies
 WORKDIR /howdah

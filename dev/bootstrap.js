@@ -37,7 +37,13 @@ function isInstalled(folder) {
 /** Changes whenever an input of the build does. */
 function describeSources() {
   const sourceFiles = readdirSync("src", { recursive: true }).map((name) => path.join("src", name));
-  return [...sourceFiles.sort(), "tsconfig.json", "tsconfig.build.json", "package-lock.json"]
+  return [
+    ...sourceFiles.sort(),
+    "build.js",
+    "tsconfig.json",
+    "tsconfig.build.json",
+    "package-lock.json",
+  ]
     .map((file) => `${file} ${statSync(file).mtimeMs}`)
     .join("\n");
 }

@@ -101,11 +101,19 @@ language plpgsql as $body$
 declare
   task record;
   leased jsonb := '{}';
+  limited_task_ids constant integer[] := array(
+    select distinct task_id from @schema._private_jobs
+    where ctid = any (picked)
+      and array_position(array(select jsonb_object_keys(limits)::integer), task_id) is not null
+  );
 begin
+  if limited_task_ids = '{}' then
+    return picked;
+  end if;
+
   for task in
     select key as id, value -> 'cap' -> 'path' as path from jsonb_each(limits)
-    where value ? 'cap'
-      and key::integer in (select task_id from @schema._private_jobs where ctid = any (picked))
+    where value ? 'cap' and key::integer = any (limited_task_ids)
     order by key
   loop
     perform pg_advisory_xact_lock(hashtext('howdah cap'), task.id::integer);

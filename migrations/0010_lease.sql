@@ -376,6 +376,7 @@ declare
   is_limited boolean;
   leased_queue_ids integer[];
   marked_task_ids integer[];
+  rate_keyed_task_ids integer[];
 begin
   -- Step through the streams of howdah_jobs_by_task, best priority first, one probe each.
   select (-32768)::smallint as priority, -1 as lane, 0 as task_id, due_at as run_at into stream;
@@ -488,7 +489,11 @@ begin
     end if;
   end if;
 
-  fitting := case when limits is null then picked else @schema.howdah_within_limits(picked, limits) end;
+  fitting := picked;
+  if limits is not null then
+    fitting := @schema.howdah_within_limits(picked, limits);
+    rate_keyed_task_ids := array(select key::integer from jsonb_each(limits) where value -> 'rate' ? 'path');
+  end if;
   is_limited := cardinality(fitting) < cardinality(picked);
   fitting := @schema.howdah_fit(fitting, task_ids, slot_costs, thread_costs,
     max_jobs, free_slots, slot_room, thread_room, byte_room);
@@ -524,19 +529,28 @@ begin
         end
     where ctid = any (fitting)
     returning priority, run_at, id, job_queue_id, concat_ws(chr(31),
-      id, task_id, coalesce(job_queue_id, 0), attempts, max_attempts, priority,
+      id, task_id,
+      -- Printing numbers is a fifth of a lease's time, and most jobs have these ones.
       case
-        when key is null then 0
-        when json_typeof(payload) = 'array' then 2
-        else 1
+        when job_queue_id is null and key is null
+          and (attempts, max_attempts, priority, revision) = (1, 25, 0, 0)
+        then e'0\x1f1\x1f25\x1f0\x1f0\x1f0'
+        else concat_ws(chr(31),
+          coalesce(job_queue_id, 0), attempts, max_attempts, priority,
+          case
+            when key is null then 0
+            when json_typeof(payload) = 'array' then 2
+            else 1
+          end,
+          revision
+        )
       end,
-      revision,
-      -- Most jobs have one time for all three.
+      -- A time is left out if it equals the one before.
       date_part('epoch', run_at),
       case when created_at = run_at then '' else date_part('epoch', created_at)::text end,
-      case when updated_at = run_at then '' else date_part('epoch', updated_at)::text end,
+      case when updated_at = created_at then '' else date_part('epoch', updated_at)::text end,
       case
-        when limits -> task_id::text -> 'rate' ? 'path' then json_build_array(
+        when task_id = any (rate_keyed_task_ids) then json_build_array(
           key, last_error, flags,
           @schema.howdah_payload_field(payload, limits -> task_id::text -> 'rate' -> 'path')
         )::text

@@ -3,7 +3,6 @@ import { existsSync } from "node:fs";
 import { checkCleanupTasks } from "../client/cleanup.ts";
 import { migrateWith, runOnceWith, runWith } from "../graphile/runner.ts";
 import type { Setup } from "../graphile/setup.ts";
-import { utilsWith } from "../graphile/worker-utils.ts";
 import { discoverTasks, taskPathOf } from "../tasks/discover.ts";
 import { loadTasks } from "../tasks/load.ts";
 
@@ -30,6 +29,7 @@ export async function work(setup: Setup, modes: Modes): Promise<void> {
 async function cleanUp(setup: Setup, list: string): Promise<void> {
   const tasks = checkCleanupTasks(list.split(",").map((task) => task.trim()));
   const { settings, logger } = setup;
+  const { utilsWith } = await import("../graphile/worker-utils.ts");
   const utils = await utilsWith(setup);
   try {
     // graphile-worker nodes that are running would not notice if their tasks got new ids.

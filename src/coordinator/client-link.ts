@@ -18,7 +18,8 @@ const DEADLINE_MS = 60_000;
  * runs one job at a time and sends no heartbeats, so to the cluster it is a stock node.
  */
 export class ClientLink implements Link {
-  readonly db: Database;
+  readonly leases: Database;
+  readonly results: Database;
   readonly chores: Database;
   readonly isLockstep = true;
   readonly problem = undefined;
@@ -38,12 +39,12 @@ export class ClientLink implements Link {
   constructor(context: NodeContext, client: PoolClient) {
     this.#context = context;
     this.#client = client;
-    this.db = this.chores = this.#database(false);
+    this.leases = this.results = this.chores = this.#database(false);
   }
 
   async prepareSchema(): Promise<void> {
     const { logger, settings } = this.#context;
-    const db = this.#database(await isInTransaction(this.db));
+    const db = this.#database(await isInTransaction(this.chores));
     await migrate(db, { logger, checkOnly: settings.noMigrate, hasSecondConnection: false });
   }
 

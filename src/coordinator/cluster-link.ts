@@ -31,13 +31,13 @@ function connectMs(leaseTimeoutMs: number): number {
  * each to listen, lease, settle, send heartbeats and do chores.
  */
 export class ClusterLink implements Link {
-  readonly db: Database;
+  readonly leases: Database;
+  readonly results: Database;
   readonly chores: Database;
   readonly isLockstep = false;
   readonly #context: NodeContext;
   readonly #connections: Connections;
   readonly #pipeline: () => Pipeline;
-  readonly #prepareSchema: () => Promise<void>;
   readonly #membership: Membership;
   readonly #reaper: Reaper;
   readonly #standIn: StandIn | undefined;
@@ -46,12 +46,16 @@ export class ClusterLink implements Link {
   constructor(context: NodeContext, connections: Connections, pipeline: () => Pipeline) {
     const { leaseTimeout, threads } = context.settings;
     const beatMs = heartbeatDeadlineMs(leaseTimeout);
-    const workPool = connections.openReserved(2, connectMs(leaseTimeout));
+    const openForWork = (): Database =>
+      connections.over(
+        connections.openReserved(1, connectMs(leaseTimeout)),
+        Math.max(MIN_WORK_DEADLINE_MS, leaseTimeout),
+      );
     this.#context = context;
     this.#connections = connections;
     this.#pipeline = pipeline;
-    this.#prepareSchema = () => connections.prepareSchema(workPool);
-    this.db = connections.over(workPool, Math.max(MIN_WORK_DEADLINE_MS, leaseTimeout));
+    this.leases = openForWork();
+    this.results = openForWork();
     const pingMs = Math.max(MIN_PING_DEADLINE_MS, beatMs);
     const chorePool = connections.verified(
       connections.openReserved(1, connectMs(leaseTimeout)),
@@ -87,7 +91,7 @@ export class ClusterLink implements Link {
   }
 
   prepareSchema(): Promise<void> {
-    return this.#prepareSchema();
+    return this.#connections.prepareSchema();
   }
 
   async join(isContinuous: boolean): Promise<void> {

@@ -3,8 +3,9 @@ import type { Identity } from "./held-job.ts";
 
 /** How a node stands to the database and to its peers. */
 export interface Link {
-  /** For leasing and settling. */
-  readonly db: Database;
+  readonly leases: Database;
+  /** Apart from `leases`, so that each connection plans and caches only its own statements. */
+  readonly results: Database;
   /** For periodic work, which must not hold those up. */
   readonly chores: Database;
   readonly isLockstep: boolean;

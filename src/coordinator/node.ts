@@ -57,7 +57,8 @@ export class Node {
     const link = options.makeLink(this.context, () => this.pipeline);
     this.link = link;
     this.pipeline = new Pipeline(this.context, {
-      db: link.db,
+      leases: link.leases,
+      results: link.results,
       isLockstep: link.isLockstep,
       crews: crewsFor(this.context, options),
       forbiddenFlags: options.forbiddenFlags,

@@ -15,8 +15,8 @@ import { Settler } from "./settler.ts";
 import { TaskCatalog } from "./task-catalog.ts";
 
 export interface PipelineParts {
-  /** Able to run a lease and a write at once, unless `isLockstep`. */
-  readonly db: Queryable;
+  readonly leases: Queryable;
+  readonly results: Queryable;
   readonly crews: () => Promise<CrewMaker>;
   readonly forbiddenFlags: LeaserParts["forbiddenFlags"];
   readonly identity: () => Identity;
@@ -40,7 +40,7 @@ export class Pipeline {
   #waiters: { isMet: () => boolean; resolve: () => void }[] = [];
 
   constructor(context: NodeContext, parts: PipelineParts) {
-    const { db, identity, doubtIdentity, forbiddenFlags } = parts;
+    const { leases: db, identity, doubtIdentity, forbiddenFlags } = parts;
     const { holdings } = this;
     this.#isLockstep = parts.isLockstep;
     this.catalog = new TaskCatalog(db, context.settings);
@@ -53,7 +53,7 @@ export class Pipeline {
       spareExecutor: () => this.workforce.spareExecutor(),
     });
     this.settler = new Settler(context, {
-      db,
+      db: parts.results,
       holdings,
       written: (freedWork) => (freedWork ? this.wake() : this.changed()),
     });

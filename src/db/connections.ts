@@ -51,7 +51,7 @@ export class Connections {
   ): Promise<Connections> {
     const connections = new Connections(settings, logger, userPool);
     try {
-      await connections.prepareSchemaApart();
+      await connections.prepareSchema();
       return connections;
     } catch (error) {
       await connections.close(false);
@@ -106,9 +106,17 @@ export class Connections {
     };
   }
 
-  /** Connects, and migrates or checks the schema. `pool` must be able to lend two connections. */
-  async prepareSchema(pool: pg.Pool, checkOnly = this.#settings.noMigrate): Promise<void> {
-    const source = patient(pool);
+  /** Migrates or checks the schema, on connections that are closed again. */
+  async prepareSchema(checkOnly = this.#settings.noMigrate): Promise<void> {
+    const pool = this.openReserved(2);
+    try {
+      await this.#migrate(patient(pool), checkOnly);
+    } finally {
+      if (this.#pools.delete(pool)) await pool.end();
+    }
+  }
+
+  async #migrate(source: ClientSource, checkOnly: boolean): Promise<void> {
     await borrow(source, () => Promise.resolve()).catch((error: unknown) => {
       throw new HowdahError(`Cannot connect to PostgreSQL: ${messageOf(error)}`, { cause: error });
     });
@@ -118,17 +126,6 @@ export class Connections {
       const message = `Cannot set up the schema ${this.#schema.quoted}: ${messageOf(error)}`;
       throw new HowdahError(message, { cause: error });
     });
-  }
-
-  /** As `prepareSchema`, on connections that are closed again. */
-  async prepareSchemaApart(checkOnly?: boolean): Promise<void> {
-    const pool = this.openReserved(2);
-    try {
-      await this.prepareSchema(pool, checkOnly);
-    } finally {
-      this.#pools.delete(pool);
-      await pool.end();
-    }
   }
 
   /** Waits for connections that are on loan if `isPatient`. Otherwise they are soon cut. */

@@ -102,8 +102,7 @@ export function readJob(record: string, payload: unknown, context: JobContext): 
   const head = readHead(record);
   const [revision, runAt, createdAt, updatedAt] = record.split(FIELD_SEPARATOR, 11).slice(7);
   const { key, lastError, flags } = readRareFields(record);
-  const date = (seconds: string | undefined): Date =>
-    fromMicroseconds(Number(seconds || runAt) * 1e6);
+  const date = (seconds: string | undefined): Date => fromMicroseconds(Number(seconds) * 1e6);
   return {
     id: head.id,
     job_queue_id: head.queueId === 0 ? null : head.queueId,
@@ -114,8 +113,8 @@ export function readJob(record: string, payload: unknown, context: JobContext): 
     attempts: head.attempts,
     max_attempts: head.maxAttempts,
     last_error: lastError,
-    created_at: date(createdAt),
-    updated_at: date(updatedAt),
+    created_at: date(createdAt || runAt),
+    updated_at: date(updatedAt || createdAt || runAt),
     key,
     locked_at: fromMicroseconds(context.lockedAt),
     locked_by: context.nodeId,

@@ -2,7 +2,6 @@ import { hasAdminToken } from "../config/settings.ts";
 import type { Node } from "../coordinator/node.ts";
 import type { ParsedCronItem } from "../cron/types.ts";
 import type { Connections } from "../db/connections.ts";
-import { adminHandler } from "../http/admin-handler.ts";
 import { lazyService } from "../support/service.ts";
 
 /** Gives the node its HTTP server, if it is to have one. */
@@ -22,8 +21,9 @@ export function attachHttp(node: Node, connections: Connections): void {
   node.surround(
     lazyService(async () => {
       const { HttpServer } = await import("../http/server.ts");
+      const parts = { settings, logger, connections, crontab: () => crontab, onAdded };
       const admin = hasAdminToken(settings)
-        ? await adminHandler({ settings, logger, connections, crontab: () => crontab, onAdded })
+        ? await (await import("../http/admin-handler.ts")).adminHandler(parts)
         : undefined;
       return new HttpServer(node, connections, http, admin);
     }),

@@ -1,6 +1,5 @@
 import { hasAdminToken } from "../config/settings.ts";
 import { Connections } from "../db/connections.ts";
-import { adminHandler } from "../http/admin-handler.ts";
 import type { RequestHandler } from "../http/admin-handler.ts";
 import { HowdahError } from "../support/errors.ts";
 import type { AdminOptions, SharedOptions } from "./options.ts";
@@ -24,6 +23,7 @@ export async function makeAdminHandler(given: AdminHandlerOptions): Promise<Admi
     throw new HowdahError("makeAdminHandler needs adminToken, or the variable HOWDAH_ADMIN_TOKEN.");
   }
   const connections = await Connections.prepared(settings, logger, options.pgPool);
+  const { adminHandler } = await import("../http/admin-handler.ts");
   const handle = await adminHandler({
     settings,
     logger,

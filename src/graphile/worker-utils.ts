@@ -56,7 +56,7 @@ export async function utilsWith({ settings, logger, options }: Setup): Promise<W
     addJob,
     addJobs,
     release: () => connections.close(true),
-    migrate: () => connections.prepareSchemaApart(false),
+    migrate: () => connections.prepareSchema(false),
     completeJobs: (ids) => completeJobs(db, ids),
     permanentlyFailJobs: (ids, reason) => permanentlyFailJobs(db, ids, reason),
     rescheduleJobs: (ids, changes) => rescheduleJobs(db, ids, changes),

@@ -7,6 +7,7 @@ import type { Settings } from "../config/settings.ts";
 import type { Connections } from "../db/connections.ts";
 import { limitedTo } from "../db/database.ts";
 import type { Logger } from "../support/logger.ts";
+import { makeApp } from "./api/app.ts";
 import type { Backend } from "./api/route.ts";
 
 export type RequestHandler = (request: IncomingMessage, response: ServerResponse) => void;
@@ -24,10 +25,9 @@ const ADMIN_CONNECTIONS = 3;
 const CONNECT_MS = 3_000;
 const STATEMENT_MS = 10_000;
 
-/** The API and the dashboard. Their code is loaded only now. */
+/** The API and the dashboard. Import this on demand: a plain node needs none of it. */
 export async function adminHandler(parts: AdminParts): Promise<RequestHandler> {
   const { settings, logger, connections, crontab, onAdded } = parts;
-  const { makeApp } = await import("./api/app.ts");
   const pool = connections.openReserved(ADMIN_CONNECTIONS, CONNECT_MS);
   const db = limitedTo(STATEMENT_MS, connections.over(pool, STATEMENT_MS + 1_000));
   const producer = new Producer({ db, on: () => db, useNodeTime: settings.useNodeTime, onAdded });

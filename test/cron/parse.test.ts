@@ -11,8 +11,8 @@ import {
   parseCrontab,
   parseLines,
   readCrontab,
-} from "../../dist/cron/parse.js";
-import { beyondStock } from "../../dist/cron/stock-syntax.js";
+} from "../../src/cron/parse.ts";
+import { beyondStock } from "../../src/cron/stock-syntax.ts";
 import { tempFolder } from "../support/files.ts";
 
 const comparable = (item) => ({

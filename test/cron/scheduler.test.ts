@@ -2,10 +2,10 @@ import * as stock from "graphile-worker-018";
 import pg from "pg";
 import { afterEach, expect, onTestFinished, test, vi } from "vitest";
 
-import { parseCronItems, parseCrontab } from "../../dist/cron/parse.js";
-import { CronScheduler } from "../../dist/cron/scheduler.js";
-import { Database } from "../../dist/db/database.js";
-import { Schema } from "../../dist/db/schema.js";
+import { parseCronItems, parseCrontab } from "../../src/cron/parse.ts";
+import { CronScheduler } from "../../src/cron/scheduler.ts";
+import { Database } from "../../src/db/database.ts";
+import { Schema } from "../../src/db/schema.ts";
 import { recordingLogger, startNode } from "../support/nodes.ts";
 import { testQueue, times } from "../support/queue.ts";
 import { until } from "../support/wait.ts";

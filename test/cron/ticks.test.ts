@@ -2,8 +2,8 @@ import fc from "fast-check";
 import * as stock from "graphile-worker-018";
 import { afterEach, describe, expect, test, vi } from "vitest";
 
-import { parseCronItem } from "../../dist/cron/parse.js";
-import { Timetable } from "../../dist/cron/timetable.js";
+import { parseCronItem } from "../../src/cron/parse.ts";
+import { Timetable } from "../../src/cron/timetable.ts";
 
 const MINUTE = 60_000;
 const DAY = 86_400_000;

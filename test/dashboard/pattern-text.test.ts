@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 
-import { patternText } from "../../dist/client/pattern-text.js";
-import { fieldsOf, parsePattern } from "../../dist/cron/pattern.js";
+import { patternText } from "../../src/client/pattern-text.ts";
+import { fieldsOf, parsePattern } from "../../src/cron/pattern.ts";
 
 test.each([
   ["0 4 * * *", "0 4 * * *"],

@@ -86,9 +86,7 @@ const link = (folder, target) => execute("cp", ["-RT", "--link", folder, target]
 
 async function run(command, cwd) {
   if (command.startsWith("npm ci")) return install(cwd, command.includes("--omit=dev"));
-  // Checking the types would take most of this test's time, and the real build has done it.
-  const quick = command.replace("npm run build", "npm run build -- --noCheck");
-  await execute("sh", ["-c", quick], { cwd });
+  await execute("sh", ["-c", command], { cwd });
 }
 
 /** Tests use no network, so the lock file's packages come from this checkout. */

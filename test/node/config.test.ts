@@ -3,7 +3,7 @@ import { makeWorkerUtils, run, runOnce } from "howdah";
 import pg from "pg";
 import { describe, expect, onTestFinished, test } from "vitest";
 
-import { loadConfigFile } from "../../dist/config/config-file.js";
+import { loadConfigFile } from "../../src/config/config-file.ts";
 import { tempFolder } from "../support/files.ts";
 import { flagsFor, howdah, recordingLogger, startNode } from "../support/nodes.ts";
 import { FIXTURE_TASKS, testQueue } from "../support/queue.ts";
