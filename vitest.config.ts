@@ -10,6 +10,6 @@ export default defineConfig({
     // Most tests wait on PostgreSQL or on other processes, not on the CPU.
     maxWorkers: 3,
     // `howdah` is the built package: Node must load it, its threads and task files as for a user.
-    server: { deps: { external: [/\/dist\//] } },
+    server: { deps: { external: [/\/dist\//, /\/howdah-test-/] } },
   },
 });

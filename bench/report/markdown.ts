@@ -14,9 +14,11 @@ import {
 
 export function formatMarkdown({ quick, environment, results, verdicts }: Report): string {
   const engines = new Map(
-    results.flatMap(({ entrants }) =>
-      entrants.map((row) => [row.engine, row.description] as const),
-    ),
+    // An engine's first entrant has its plain settings.
+    results
+      .flatMap(({ entrants }) => entrants)
+      .filter((row, index, all) => all.findIndex(({ engine }) => engine === row.engine) === index)
+      .map((row) => [row.engine, row.description] as const),
   );
   const blocks = [
     ...(quick ? [QUICK_WARNING] : []),

@@ -114,6 +114,7 @@ test("with the database away, a node that has results exits non-zero, in time", 
   await queue.add({ waitFor: "go" });
   await queue.seen("start");
   for (const connection of proxy.connections()) connection.swallow();
+  proxy.intercept(() => "lose-silently");
   queue.open("go");
   const deadline = Date.now() + 2_000;
   node.signal("SIGTERM");
