@@ -1,4 +1,4 @@
-import { spawn } from "node:child_process";
+import { type ChildProcess, spawn } from "node:child_process";
 import { fileURLToPath } from "node:url";
 
 export const HOWDAH_CLI = fileURLToPath(new URL("../dist/cli/main.js", import.meta.url));
@@ -31,6 +31,11 @@ const STOP_TIMEOUT_MS = 30_000;
 /** The developer's own settings must not change what is shown or measured. */
 const PERSONAL_SETTING = /^(HOWDAH_|GRAPHILE_|NO_LOG_SUCCESS$|NODE_OPTIONS$)/;
 
+const living = new Set<ChildProcess>();
+process.on("exit", () => {
+  for (const child of living) child.kill("SIGKILL");
+});
+
 /** Runs a script under plain Node, as a user would: it inherits none of this process's loaders. */
 export function startNodeProcess({ name, script, args, cwd, env }: NodeCommand): NodeProcess {
   const inherited = Object.entries(process.env).filter(([key]) => !PERSONAL_SETTING.test(key));
@@ -49,11 +54,11 @@ export function startNodeProcess({ name, script, args, cwd, env }: NodeCommand):
   child.on("error", (error) => remember(error.message));
 
   const killNow = (): void => void child.kill("SIGKILL");
-  process.on("exit", killNow);
+  living.add(child);
   let ending: string | undefined;
   const closed = new Promise<void>((resolve) => {
     child.once("close", (code, signal) => {
-      process.off("exit", killNow);
+      living.delete(child);
       ending = signal ?? `exit code ${String(code)}`;
       resolve();
     });

@@ -55,17 +55,19 @@ declare
   task record;
   hold jsonb;
 begin
-  select coalesce(array_agg(id) filter (where kind = 'task'), '{}'),
-         coalesce(array_agg(id) filter (where kind = 'queue'), '{}')
-  into gates.held_task_ids, gates.paused_queue_ids
-  from (
-    select kind, case kind
-      when 'task' then (select id from @schema._private_tasks where identifier = name)
-      else (select id from @schema._private_job_queues where queue_name = name)
-    end as id
-    from @schema.howdah_pauses where kind in ('task', 'queue')
-  ) as paused
-  where id is not null;
+  if exists (select from @schema.howdah_pauses where kind in ('task', 'queue')) then
+    select coalesce(array_agg(id) filter (where kind = 'task'), '{}'),
+           coalesce(array_agg(id) filter (where kind = 'queue'), '{}')
+    into gates.held_task_ids, gates.paused_queue_ids
+    from (
+      select kind, case kind
+        when 'task' then (select id from @schema._private_tasks where identifier = name)
+        else (select id from @schema._private_job_queues where queue_name = name)
+      end as id
+      from @schema.howdah_pauses where kind in ('task', 'queue')
+    ) as paused
+    where id is not null;
+  end if;
   if limits is null then
     return gates;
   end if;

@@ -54,8 +54,8 @@ export function planLease(load: Load, held: Held, lastLease: Demand): Room | und
   const openSlots = slots - load.longSlots;
   const slotRoom = openSlots - waiting.slotCost;
   const threadRoom = openThreads - waiting.threadCost;
-  const paced = Math.max(4 * slots, MIN_PACED_JOBS, (load.jobsPerMs ?? 0) * HORIZON_MS);
-  const batchJobs = Math.min(MAX_LEASE_JOBS, paced);
+  const pacedJobs = load.jobsPerMs === undefined ? undefined : load.jobsPerMs * HORIZON_MS;
+  const batchJobs = Math.min(MAX_LEASE_JOBS, Math.max(4 * slots, MIN_PACED_JOBS, pacedJobs ?? 0));
   const jobRoom = Math.min(batchJobs, slots + 3 * MAX_LEASE_JOBS - held.size);
   const byteRoom = Math.min(MAX_LEASE_BYTES, MAX_HELD_BYTES - held.bytes);
   if (Math.min(slotRoom, threadRoom) < MIN_COST || Math.min(jobRoom, byteRoom) <= 0)
@@ -63,7 +63,9 @@ export function planLease(load: Load, held: Held, lastLease: Demand): Room | und
 
   const isStarving = slotsInUse < slots && !load.hasReadyJobs;
   const isHalfEmpty =
-    slotRoom >= openSlots / 2 && threadRoom >= openThreads / 2 && waiting.jobs <= batchJobs;
+    slotRoom >= openSlots / 2 &&
+    threadRoom >= openThreads / 2 &&
+    waiting.jobs <= Math.min(batchJobs, pacedJobs ?? Infinity);
   if (!isStarving && !isHalfEmpty) return undefined;
 
   // The database fits the lease to the room exactly, but must first lock as many rows as it is asked

@@ -44,6 +44,13 @@ describe("the size of a lease", () => {
     expect(planLease({ ...idle, jobsPerMs: undefined }, noneHeld, empty).maxJobs).toBe(200);
   });
 
+  test("is nothing while more is waiting than that, as on a node that is starved of CPU", () => {
+    const waiting = demandOf(200, 0.001, 0.001);
+    const busy = { ...idle, slotsInUse: 2, hasReadyJobs: true, waiting };
+    expect(planLease({ ...busy, jobsPerMs: 1 }, noneHeld, waiting)).toBeUndefined();
+    expect(planLease({ ...busy, jobsPerMs: 4 }, noneHeld, waiting).maxJobs).toBe(200);
+  });
+
   test("is nothing while every slot or every thread is taken for long", () => {
     expect(
       planLease({ ...idle, slotsInUse: 24, longSlots: 24 }, noneHeld, nothing),
