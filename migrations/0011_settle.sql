@@ -4,7 +4,8 @@
 create type @schema.howdah_outcome as (
   id bigint,
   kind text,
-  was_keyed boolean,
+  -- The key that it had when it was leased.
+  job_key text,
   error text,
   delay_ms double precision,
   run_at timestamptz,
@@ -14,7 +15,9 @@ create type @schema.howdah_outcome as (
   -- How long the history keeps it.
   keep_ms double precision,
   -- What becomes of a job that failed for good: 'keep', 'dead-letter' or 'discard'.
-  on_failure text
+  on_failure text,
+  -- A rate limit kept it from starting.
+  was_held_back boolean
 );
 
 -- Writes any outcome but success, for a job whose row the caller has locked. Returns whether the job
@@ -24,9 +27,9 @@ create function @schema.howdah_write_outcome(
 ) returns boolean
 language plpgsql as $body$
 declare
-  -- A job that has lost its key was replaced or removed. It must not come back to life, and it is
-  -- no dead letter.
-  is_superseded constant boolean := outcome.was_keyed and job.key is null;
+  -- A job that has lost its key was replaced or removed. It is no dead letter, and only a batch that
+  -- was added to may come back to life.
+  is_superseded constant boolean := outcome.job_key is not null and job.key is null;
   next_run_at constant timestamptz := coalesce(
     outcome.run_at, greatest(job.run_at, time_now) + outcome.delay_ms * interval '1 millisecond',
     job.run_at
@@ -54,6 +57,19 @@ begin
   elsif not is_superseded then
     update @schema._private_jobs
     set locked_at = null, locked_by = null, attempts = greatest(attempts - 1, 0),
+        run_at = next_run_at, payload = coalesce(outcome.data, payload)
+    where id = job.id;
+    return outcome.kind = 'returned';
+
+  elsif json_typeof(job.payload) = 'array' and coalesce(
+    (select json_typeof(payload) = 'array' from @schema._private_jobs where key = outcome.job_key),
+    outcome.was_held_back
+  ) then
+    -- But for the lease, the two batches would have been joined, with all their attempts. A later one
+    -- that has already run looks like a removal. Rate limits give batches back all the time, so there
+    -- the doubt must not cost their entries.
+    update @schema._private_jobs
+    set locked_at = null, locked_by = null, attempts = 0,
         run_at = next_run_at, payload = coalesce(outcome.data, payload)
     where id = job.id;
     return outcome.kind = 'returned';
@@ -139,7 +155,7 @@ begin
     update @schema._private_jobs
     set locked_at = null, locked_by = null, attempts = greatest(attempts - 1, 0)
     where id = any (array(
-      select id from unnest(outcomes) where kind = 'returned' and not was_keyed and data is null
+      select id from unnest(outcomes) where kind = 'returned' and job_key is null and data is null
     )) and locked_by = node_id and locked_at <= horizon and attempts < max_attempts
       and id <> all (busy_ids);
     get diagnostics returned = row_count;

@@ -1,3 +1,4 @@
+import { readRareFields } from "../db/job-record.ts";
 import type { OutcomeRow, SettleRequest } from "../db/settle.ts";
 import type { Ending } from "../tasks/outcome.ts";
 import type { HeldJob, QueueRun } from "./held-job.ts";
@@ -42,7 +43,7 @@ export function contentsOf(results: readonly Result[]): Contents {
 }
 
 function rowOf({
-  job: { head, task },
+  job: { head, task, record },
   ending: { outcome },
   ranMs,
   needsAscii,
@@ -53,7 +54,7 @@ function rowOf({
   return {
     id: head.id,
     kind: outcome.kind,
-    wasKeyed: head.hasKey,
+    jobKey: head.hasKey ? readRareFields(record).key : null,
     error: "error" in outcome ? encode(outcome.error) : undefined,
     delayMs: "delayMs" in outcome ? outcome.delayMs : undefined,
     runAt: "runAt" in outcome ? outcome.runAt : undefined,
@@ -61,6 +62,7 @@ function rowOf({
     ranMs,
     keepMs: task.handling.keepMs,
     onFailure: task.handling.onFailure,
+    wasHeldBack: ranMs === undefined && task.policy?.rateLimit !== undefined,
   };
 }
 

@@ -6,7 +6,7 @@ import type { Operation, Queryable } from "./database.ts";
 export interface OutcomeRow {
   readonly id: string;
   readonly kind: string;
-  readonly wasKeyed: boolean;
+  readonly jobKey: string | null;
   readonly error: string | undefined;
   readonly delayMs: number | undefined;
   readonly runAt: string | undefined;
@@ -14,6 +14,7 @@ export interface OutcomeRow {
   readonly ranMs: number | undefined;
   readonly keepMs: number;
   readonly onFailure: string;
+  readonly wasHeldBack: boolean;
 }
 
 export interface SettleRequest {
@@ -34,8 +35,8 @@ const SETTLE: Operation = {
   sql: `
     select @schema.howdah_settle($1, $2, $3, array(
       select row(outcome.*)::@schema.howdah_outcome from unnest(
-        $8::bigint[], $9::text[], $10::boolean[], $11::text[], $12::float8[], $13::timestamptz[],
-        $14::json[], $15::float8[], $16::float8[], $17::text[]
+        $8::bigint[], $9::text[], $10::text[], $11::text[], $12::float8[], $13::timestamptz[],
+        $14::json[], $15::float8[], $16::float8[], $17::text[], $18::boolean[]
       ) as outcome
     ), $4, $5, $6, $7)::text[] as busy_ids`,
 };
@@ -49,7 +50,7 @@ const SETTLE_DONE: Operation = {
 const COLUMNS = [
   "id",
   "kind",
-  "wasKeyed",
+  "jobKey",
   "error",
   "delayMs",
   "runAt",
@@ -57,6 +58,7 @@ const COLUMNS = [
   "ranMs",
   "keepMs",
   "onFailure",
+  "wasHeldBack",
 ] as const satisfies (keyof OutcomeRow)[];
 
 /** Returns the ids of the jobs that `skipBusy` passed over. */
