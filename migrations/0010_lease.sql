@@ -99,6 +99,33 @@ language sql immutable as $body$
   select gates.held_task_ids <> '{}' or gates.paused_queue_ids <> '{}' or gates.held_keys is not null
 $body$;
 
+-- How many of these queues, from the first on, cannot be had, since someone has the row lock of the
+-- queue or of its next job. An application can keep one for long; a lease that spent its room on
+-- such queues alone would take nothing, again and again.
+create function @schema.howdah_count_busy_queues(
+  queue_ids integer[], due_at timestamptz, gates @schema.howdah_gates, task_ids integer[]
+) returns integer
+language plpgsql as $body$
+begin
+  for place in 1 .. coalesce(cardinality(queue_ids), 0) loop
+    perform from @schema._private_job_queues
+    where id = queue_ids[place] and is_available for update skip locked;
+    continue when not found;
+    perform from @schema._private_jobs where ctid = (
+      select ctid from @schema._private_jobs
+      where locked_at is null and attempts < max_attempts and job_queue_id = queue_ids[place]
+        and run_at <= due_at and array_position(task_ids, task_id) is not null
+        and not @schema.howdah_is_forbidden(gates, flags)
+      order by priority, run_at, id limit 1
+    ) for update skip locked;
+    if found then
+      return place - 1;
+    end if;
+  end loop;
+  return coalesce(cardinality(queue_ids), 0);
+end
+$body$;
+
 -- Picks the free named queues that own the earliest due jobs at one priority, each with the number
 -- of jobs to take from it. It reads a bounded window of howdah_jobs_by_task; `blocked` says that
 -- the window was spent on queues that cannot be had.
@@ -113,6 +140,7 @@ declare
   window_was_full boolean;
   free_ids integer[];
   free_lengths integer[];
+  busy integer;
   candidate record;
 begin
   select sum(seen.jobs) = window_size,
@@ -147,9 +175,10 @@ begin
   queue_ids := '{}';
   run_lengths := '{}';
   job_count := 0;
+  busy := @schema.howdah_count_busy_queues(free_ids, due_at, gates, task_ids);
   for candidate in
     select free.id, free.run_length
-    from unnest(free_ids, free_lengths) as free (id, run_length), lateral (
+    from unnest(free_ids[busy + 1:], free_lengths[busy + 1:]) as free (id, run_length), lateral (
       select from @schema._private_job_queues
       where id = free.id and is_available for update skip locked
     ) as queue
@@ -178,6 +207,7 @@ declare
   pivot constant integer := (select floor(random() * max(id)) from @schema._private_job_queues);
   free_ids integer[];
   free_lengths integer[];
+  busy integer;
 begin
   with recursive hop (id, last_id) as (
     values (pivot, 2147483647), (0, pivot)
@@ -217,11 +247,12 @@ begin
     limit wanted + 200
   ) as free;
 
+  busy := @schema.howdah_count_busy_queues(free_ids, due_at, gates, task_ids);
   select coalesce(array_agg(id), '{}'), coalesce(array_agg(run_length), '{}')
   into queue_ids, run_lengths
   from (
     select free.id, least(free.run_length, ceil(wanted::real / cardinality(free_ids))::integer)
-    from unnest(free_ids, free_lengths) as free (id, run_length), lateral (
+    from unnest(free_ids[busy + 1:], free_lengths[busy + 1:]) as free (id, run_length), lateral (
       select from @schema._private_job_queues
       where id = free.id and is_available for update skip locked
     ) as queue
