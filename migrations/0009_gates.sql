@@ -118,6 +118,10 @@ begin
     where value ? 'cap' and key::integer = any (limited_task_ids)
     order by key
   loop
+    -- At a stricter level the count would miss what the lock's last holder leased.
+    if current_setting('transaction_isolation') not like 'read %' then
+      raise exception 'A concurrency cap needs default_transaction_isolation to be "read committed"';
+    end if;
     perform pg_advisory_xact_lock(hashtext('howdah cap'), task.id::integer);
     leased := leased
       || jsonb_build_object(task.id, @schema.howdah_leased_by_key(task.id::integer, task.path));

@@ -8,7 +8,7 @@ import { HowdahError, messageOf } from "../support/errors.ts";
 import type { Logger } from "../support/logger.ts";
 import { borrow, patient, sameClient } from "./clients.ts";
 import type { ClientSource } from "./clients.ts";
-import { Database } from "./database.ts";
+import { Database, useReadCommitted } from "./database.ts";
 import type { OperationObserver } from "./database.ts";
 import { ping } from "./listen.ts";
 import { migrate } from "./migrator.ts";
@@ -73,9 +73,14 @@ export class Connections {
   }
 
   /** Connections that handlers cannot hold. */
-  openReserved(max: number, connectMs = CONNECT_TIMEOUT_MS, endpoint?: Endpoint): pg.Pool {
+  openReserved(max: number, connectMs = CONNECT_TIMEOUT_MS, endpoint = this.endpoint): pg.Pool {
+    const onConnect = async (client: pg.ClientBase): Promise<void> => {
+      await Promise.resolve(endpoint.config.onConnect?.(client));
+      await useReadCommitted(this.over(sameClient(client), connectMs), client);
+    };
     const config = { max, connectionTimeoutMillis: connectMs, allowExitOnIdle: false };
-    return this.open({ ...config, idleTimeoutMillis: 60_000 }, endpoint);
+    // eslint-disable-next-line @typescript-eslint/no-misused-promises -- the pool does await it
+    return this.open({ ...config, idleTimeoutMillis: 60_000, onConnect }, endpoint);
   }
 
   over(source: ClientSource, deadlineMs: number): Database {

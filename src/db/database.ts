@@ -161,6 +161,20 @@ export function limitedTo(ms: number, db: Database): Queryable {
   };
 }
 
+const USE_READ_COMMITTED = adHoc(
+  "use read committed",
+  `select set_config('default_transaction_isolation', 'read committed', false)
+   where pg_backend_pid() = $1`,
+);
+
+/**
+ * Our statements rely on a new snapshot for each of their steps, whatever the database's default. Behind
+ * a pooler, which shows a process id of its own, the session is shared and so is left alone.
+ */
+export async function useReadCommitted(db: Queryable, client: pg.ClientBase): Promise<void> {
+  await db.query(USE_READ_COMMITTED, [(client as { processID?: number }).processID]);
+}
+
 const IN_TRANSACTION = adHoc("in transaction", "select now() <> statement_timestamp() as is_in");
 
 export async function isInTransaction(db: Queryable): Promise<boolean> {

@@ -1,8 +1,10 @@
 import { chmodSync } from "node:fs";
 import { join } from "node:path";
 
-import { expect, test } from "vitest";
+import { runMigrations } from "howdah";
+import { expect, onTestFinished, test } from "vitest";
 
+import { definedTasks } from "../support/application.ts";
 import { tempFolder } from "../support/files.ts";
 import { freePort } from "../support/network.ts";
 import { spawnNode, startProcess } from "../support/nodes.ts";
@@ -53,6 +55,21 @@ server_round_robin = 1`,
       expect((await node.exited).code).toBe(0);
       expect(node.output.stdout).not.toMatch(/"level":[45]0/);
     }
+  });
+
+  test("a cap is refused by name if the default isolation is stricter", async () => {
+    const { queue, pooled } = await pooledQueue();
+    const database = new URL(queue.connectionString).pathname.slice(1);
+    await runMigrations(queue.options);
+    await queue.add({ task: "capped" });
+    await queue.query(
+      `alter database ${database} set default_transaction_isolation = serializable`,
+    );
+    onTestFinished(() => queue.query(`alter database ${database} reset all`));
+    const tasks = definedTasks({ capped: { concurrency: 1 } });
+    const node = await spawnNode(pooled, ["--tasks", tasks, "--no-prepared-statements"]);
+    await node.printed(/needs default_transaction_isolation/);
+    expect(queue.journal()).toEqual([]);
   });
 
   test("without them, jobs still run, and a message names each flag", async () => {

@@ -23,6 +23,19 @@ test("a cap is reached and never exceeded across the cluster, for each key", asy
   expect(db.journal("start").map((entry) => entry.attempts)).toEqual(times(120, () => 1));
 });
 
+test("a cap holds on a database whose default isolation is stricter", async () => {
+  const db = await testQueue();
+  const url = new URL(db.connectionString);
+  url.searchParams.set("options", "-c default_transaction_isolation=serializable");
+  const taskDirectory = definedTasks({ each: { concurrency: { limit: 1, key: "name" } } });
+  const options = { connectionString: url.href, taskDirectory, concurrency: 4 };
+  const nodes = await Promise.all(times(3, () => startNode(db, options)));
+  await db.add(times(60, (n) => ({ task: "each", name: "one", sleepMs: n % 3 })));
+  await db.drained();
+  expect(peakConcurrency(db.journal())).toBe(1);
+  expect(nodes.flatMap((node) => node.logged(/serialize|isolation/))).toEqual([]);
+});
+
 test("a dead node's share of a cap is given back", async () => {
   const { db, nodes, kill } = await cluster({ solo: { concurrency: 1 } }, [
     "--lease-timeout",
