@@ -1,6 +1,7 @@
 import { makeWorkerUtils, runOnce } from "howdah";
 import { describe, expect, test } from "vitest";
 
+import { utilsFor } from "../support/application.ts";
 import { tempFolder } from "../support/files.ts";
 import { MODES, recordingLogger, startNode } from "../support/nodes.ts";
 import { testQueue, times } from "../support/queue.ts";
@@ -184,6 +185,40 @@ describe("a job that takes its thread down", () => {
     await queue.drained();
     await queue.add({ name: "next" });
     expect(await queue.seen("end", "next")).toMatchObject({ attempts: 1 });
+  });
+
+  test("by spinning after an await is cancelled beside a job that has no timeout", async () => {
+    const queue = await testQueue();
+    await startNode(queue, { threads: 1, concurrency: 4 });
+    await queue.add({ name: "bystander", waitFor: "go" });
+    await queue.seen("start");
+    const [{ id }] = await queue.add({ name: "guilty", fault: "spin", sleepMs: 0 });
+    await queue.seen("start", "guilty");
+    await (await utilsFor(queue)).cancelJob(id);
+    await queue.seen("start", "bystander", 2);
+    queue.open("go");
+    await queue.drained();
+    expect(queue.journal("end")).toMatchObject([{ name: "bystander", attempts: 1 }]);
+  });
+
+  test("waits for a neighbour's only attempt, while a spare thread works", async () => {
+    const queue = await testQueue();
+    const node = await startNode(queue, { threads: 1, concurrency: 4 });
+    const [{ id }] = await queue.add(
+      { name: "guilty", fault: "hang" },
+      { name: "once", waitFor: "go", maxAttempts: 1 },
+    );
+    const { threadId } = await queue.seen("start", undefined, 2);
+    await (await utilsFor(queue)).cancelJob(id);
+    await until(async () => {
+      const [probe] = await queue.add({ name: "probe" });
+      const end = await until(() => queue.journal("end").find((entry) => entry.id === probe.id));
+      return end.threadId !== threadId;
+    });
+    expect(node.logged(/A thread/)).toEqual([]);
+    queue.open("go");
+    await queue.drained();
+    expect(queue.journal("end", "once")).toMatchObject([{ threadId }]);
   });
 
   test("does not make a job with maxAttempts 1 start twice", async () => {

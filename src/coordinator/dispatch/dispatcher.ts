@@ -1,4 +1,5 @@
 import { monotonicNow } from "../../support/clock.ts";
+import { ignore } from "../../support/deferred.ts";
 import { FENCED, SHUTDOWN } from "../../tasks/abort.ts";
 import { RETURNED } from "../../tasks/outcome.ts";
 import type { Ending } from "../../tasks/outcome.ts";
@@ -24,7 +25,7 @@ export interface DispatcherHooks {
   finished(job: HeldJob, ending: Ending, ranMs: number | undefined): void;
   /** The load has changed. */
   changed(): void;
-  /** A thread for one suspect. It goes when its executor is dismissed. */
+  /** A thread beyond the regular ones. It goes when its executor is dismissed. */
   spareExecutor(): Promise<Executor>;
 }
 
@@ -68,6 +69,8 @@ export class Dispatcher {
       },
       restore: (jobs) => this.#backlog.restore(jobs),
       suspect: (job) => this.#trials.add(job),
+      // If no thread can be had, the node is only slower for the time.
+      lingers: (until) => void this.#employSpare(until).catch(ignore),
       changed: () => this.advance(),
       closed: (station, cause) => {
         this.#stations.delete(station);
@@ -261,6 +264,13 @@ export class Dispatcher {
     this.#stations.add(station);
     station.retire();
     station.assign([job], monotonicNow());
+  }
+
+  async #employSpare(until: Promise<void>): Promise<void> {
+    if (this.#isDraining) return;
+    const retire = this.addExecutor(await this.#hooks.spareExecutor());
+    await until;
+    retire();
   }
 
   #slotsInUse(): number {

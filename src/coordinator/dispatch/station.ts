@@ -1,4 +1,5 @@
 import { monotonicNow } from "../../support/clock.ts";
+import { deferred } from "../../support/deferred.ts";
 import { CANCEL, SHUTDOWN, timeoutCause } from "../../tasks/abort.ts";
 import type { AbortCause } from "../../tasks/abort.ts";
 import { DONE, mayStartAgain } from "../../tasks/outcome.ts";
@@ -20,6 +21,8 @@ export interface StationHooks {
   /** Jobs that are still to run. */
   restore(jobs: HeldJob[]): void;
   suspect(job: HeldJob): void;
+  /** The thread takes no more work, but cannot be ended and replaced until then. */
+  lingers(until: Promise<void>): void;
   /** A slot or the thread has come free. */
   changed(): void;
   /** `cause` is set if the thread was lost, and not dismissed. */
@@ -36,6 +39,7 @@ export class Station implements ExecutorListener {
   readonly #freeCells: number[];
   /** Cells that the executor has been too busy to let go of. While there are any, it gets no work. */
   readonly #unanswered = new Set<number>();
+  readonly #closed = deferred();
   #loadMs = 0;
   #longChunks = 0;
   #isBlocked = false;
@@ -302,16 +306,21 @@ export class Station implements ExecutorListener {
       const { current: job, abort, cell } = assignment;
       if (job === undefined) return [];
       const isOnCpu = cell === onCpu;
-      return { assignment, job, abort, isOnCpu, mayStartAgain: mayStartAgain(job) };
+      const hasTimeout = job.task.handling.timeoutMs !== undefined;
+      return { assignment, job, abort, isOnCpu, hasTimeout, mayStartAgain: mayStartAgain(job) };
     });
   }
 
   #enforceAborts(now: number): void {
     if (!this.#executor.isUsable) return;
     if ("kill" in this.#executor.lastResort) {
+      const wasInService = !this.#isRetired;
       this.retire();
       this.reclaimAll();
-      if (!mustEndThread(this.#running(), now)) return;
+      if (!mustEndThread(this.#running(), now)) {
+        if (wasInService && this.chunks > 0) this.#hooks.lingers(this.#closed.promise);
+        return;
+      }
     }
     const overdue = this.#running().filter((occupant) => isOverdue(occupant, now));
     this.#end("unheeded-abort", overdue);
@@ -343,6 +352,7 @@ export class Station implements ExecutorListener {
   #close(cause: string | undefined): void {
     if (this.#isClosed) return;
     this.#isClosed = true;
+    this.#closed.resolve();
     this.#hooks.closed(this, cause);
   }
 }

@@ -7,6 +7,8 @@ import type { Attempt, Ending } from "../../tasks/outcome.ts";
 
 /** How long a handler has to heed its abort signal. */
 export const ABORT_GRACE_MS = 1_000;
+/** How much longer a thread may stay blocked when it is not known by which job. */
+const BLOCKED_GRACE_MS = 5_000;
 
 export interface Abort {
   readonly cause: AbortCause;
@@ -22,6 +24,7 @@ export interface Occupant {
   /** The board shows its handler running. */
   readonly isOnCpu: boolean;
   readonly mayStartAgain: boolean;
+  readonly hasTimeout: boolean;
 }
 
 export function isOverdue({ abort }: Pick<Occupant, "abort">, now: number): boolean {
@@ -37,7 +40,11 @@ export function mustEndThread(occupants: readonly Occupant[], now: number): bool
   }
   // The thread is blocked, perhaps by a job that still has time.
   const blocker = occupants.find((occupant) => occupant.isOnCpu);
-  return blocker ? overdue.includes(blocker) : overdue.length === occupants.length;
+  if (blocker) return overdue.includes(blocker);
+  const others = occupants.filter((occupant) => !overdue.includes(occupant));
+  if (others.some((other) => other.hasTimeout)) return false;
+  // Without a timeout the others would never become overdue.
+  return others.length === 0 || overdue.some((each) => isOverdue(each, now - BLOCKED_GRACE_MS));
 }
 
 /** A suspect is run again alone, and charged only if it then fails. */
@@ -59,11 +66,12 @@ export function judge(occupant: Occupant, { death, occupants, hasHistory }: Scen
   // It must not run again, whoever was at fault.
   if (occupant.abort?.cause.kind === "cancel") return "guilty";
   if (death === "shutdown") return "innocent";
+  const isBlockerKnown = occupants.some((other) => other.isOnCpu);
   if (death === "unheeded-abort") {
-    const wasForOthers = occupant.abort === undefined || occupants.some(ignoredAbort);
-    if (wasForOthers) return "innocent";
+    const wasBlockedByAnother = occupant.abort === undefined && isBlockerKnown;
+    if (wasBlockedByAnother || occupants.some(ignoredAbort)) return "innocent";
   }
-  if (occupants.some((other) => other.isOnCpu)) return occupant.isOnCpu ? "guilty" : "innocent";
+  if (isBlockerKnown) return occupant.isOnCpu ? "guilty" : "innocent";
   const isAlone = occupants.length === 1 && !(death === "crash" && hasHistory);
   return isAlone ? "guilty" : "suspect";
 }
