@@ -211,6 +211,7 @@ describe.each(LIBRARIES)("$name", (subject) => {
       const succeeded = new Promise((resolve) => runner.events.once("job:success", resolve));
       const { id } = await runner.addJob("idle", {});
       expect((await succeeded).job.id).toBe(id);
+      expect(await t.settled()).toEqual([]);
     });
   });
 

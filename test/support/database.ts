@@ -24,10 +24,10 @@ beforeAll(async () => {
 });
 
 /**
- * A private schema name for one test, not yet created. It is dropped afterwards, and the test fails
- * if a connection made with `connectionString` is still open by then.
+ * A private schema name for one test, not yet created. It is dropped afterwards unless it
+ * `isKept`, and the test fails if a connection made with `connectionString` is still open by then.
  */
-export function testDatabase({ schema = uniqueName("t"), url = fileUrl } = {}) {
+export function testDatabase({ schema = uniqueName("t"), url = fileUrl, isKept = false } = {}) {
   const applicationName = uniqueName("test");
   const address = new URL(url);
   address.searchParams.set("application_name", applicationName);
@@ -51,7 +51,7 @@ export function testDatabase({ schema = uniqueName("t"), url = fileUrl } = {}) {
       await until(async () => (await connections()).length === 0, 5_000).catch(async () => {
         throw new Error(`Connections were left open: ${JSON.stringify(await connections())}`);
       });
-      await query("drop schema if exists @schema cascade");
+      if (!isKept) await query("drop schema if exists @schema cascade");
     } finally {
       await pool.end();
     }
