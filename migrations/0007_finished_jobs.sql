@@ -116,7 +116,10 @@ declare
   task_ids constant integer[] := array(
     select task.id from @schema._private_tasks as task
     left join @schema.howdah_task_policies as published using (identifier)
-    where coalesce(wanted ->> identifier, published.policy ->> 'deadLetter', otherwise::text)::boolean
+    where coalesce(
+      (wanted ->> identifier)::boolean, (published.policy ->> 'deadLetter')::boolean,
+      otherwise and (published.policy ->> 'discardFailed')::boolean is not true
+    )
   );
   job_ids constant bigint[] := array(
     select id from @schema._private_jobs as job
@@ -186,15 +189,19 @@ create function @schema.howdah_complete_held(
 ) returns boolean
 language plpgsql as $body$
 begin
-  -- If the node froze now, its lock on the row would keep the job from being recovered.
-  perform set_config('idle_in_transaction_session_timeout', '10s', true);
-  perform from @schema._private_jobs as job
+  -- If the node froze now, its lock on the row would keep the job from being recovered. A worker that
+  -- is not registered may be inside its caller's transaction, which the setting would outlast.
+  perform set_config('idle_in_transaction_session_timeout', '10s', true)
+  from @schema.howdah_nodes where id = node_id;
+  perform from @schema._private_jobs
   where id = job_id and locked_by = node_id and attempts >= attempt
     and (attempts = attempt or (key is null and attempts = max_attempts))
-    and not exists (select from @schema.howdah_nodes where id = node_id and is_dead)
-    and not exists (select from @schema.howdah_cancellations as cancelled where cancelled.job_id = job.id)
   for update;
-  if not found then
+  -- Only a new statement sees what was committed while that one waited for the row.
+  if not found or exists (select from @schema.howdah_nodes where id = node_id and is_dead) or exists (
+    select from @schema.howdah_cancellations as cancelled
+    where cancelled.job_id = howdah_complete_held.job_id
+  ) then
     return false;
   end if;
   perform @schema.howdah_archive(

@@ -1,7 +1,7 @@
 import type { PoolClient } from "pg";
 
 import { sameClient } from "../db/clients.ts";
-import { Database, isInTransaction } from "../db/database.ts";
+import { Database } from "../db/database.ts";
 import { migrate } from "../db/migrator.ts";
 import { Schema } from "../db/schema.ts";
 import { ignore } from "../support/deferred.ts";
@@ -39,13 +39,24 @@ export class ClientLink implements Link {
   constructor(context: NodeContext, client: PoolClient) {
     this.#context = context;
     this.#client = client;
-    this.leases = this.results = this.chores = this.#database(false);
+    this.leases =
+      this.results =
+      this.chores =
+        new Database(sameClient(client), {
+          schema: new Schema(context.settings.schema),
+          logger: context.logger,
+          deadlineMs: DEADLINE_MS,
+          noPreparedStatements: context.settings.noPreparedStatements,
+        });
   }
 
   async prepareSchema(): Promise<void> {
     const { logger, settings } = this.#context;
-    const db = this.#database(await isInTransaction(this.chores));
-    await migrate(db, { logger, checkOnly: settings.noMigrate, hasSecondConnection: false });
+    await migrate(this.chores, {
+      logger,
+      checkOnly: settings.noMigrate,
+      hasSecondConnection: false,
+    });
   }
 
   join(): Promise<void> {
@@ -60,16 +71,5 @@ export class ClientLink implements Link {
 
   close(): Promise<void> {
     return Promise.resolve();
-  }
-
-  #database(usesSavepoints: boolean): Database {
-    const { logger, settings } = this.#context;
-    return new Database(sameClient(this.#client), {
-      schema: new Schema(settings.schema),
-      logger,
-      deadlineMs: DEADLINE_MS,
-      noPreparedStatements: settings.noPreparedStatements,
-      usesSavepoints,
-    });
   }
 }

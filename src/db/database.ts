@@ -26,8 +26,6 @@ export interface DatabaseOptions {
   readonly logger: Logger;
   readonly deadlineMs: number;
   readonly noPreparedStatements: boolean;
-  /** For a connection that is inside a transaction of its owner's. */
-  readonly usesSavepoints?: boolean;
   readonly observe?: OperationObserver;
 }
 
@@ -87,7 +85,9 @@ export class Database implements Queryable {
   async transaction<T>(
     work: (transaction: Queryable, client: pg.PoolClient) => Promise<T>,
   ): Promise<T> {
-    const { begin, commit, rollback } = this.#options.usesSavepoints ? SAVEPOINT : TRANSACTION;
+    // The owner of a connection may have a transaction open on it, which is not ours to end.
+    const isNested = this.#source.isOwnersClient && (await isInTransaction(this));
+    const { begin, commit, rollback } = isNested ? SAVEPOINT : TRANSACTION;
     return borrow(this.#source, async (client, discard) => {
       const transaction: Queryable = {
         query: (operation, values) =>
@@ -177,7 +177,7 @@ export async function useReadCommitted(db: Queryable, client: pg.ClientBase): Pr
 
 const IN_TRANSACTION = adHoc("in transaction", "select now() <> statement_timestamp() as is_in");
 
-export async function isInTransaction(db: Queryable): Promise<boolean> {
+async function isInTransaction(db: Queryable): Promise<boolean> {
   return onlyRow(await db.query<{ is_in: boolean }>(IN_TRANSACTION)).is_in;
 }
 

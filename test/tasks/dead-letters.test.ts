@@ -67,6 +67,17 @@ describe("the sweep", () => {
     ]);
   });
 
+  test("heeds the discardFailed of a task that its node lacks", async () => {
+    const db = await testQueue();
+    const taskDirectory = definedTasks({ fleeting: { discardFailed: true } });
+    await (await startNode(db, { taskDirectory })).stop();
+    await db.add({ task: "fleeting" }, { task: "other" });
+    await db.query("update @schema._private_jobs set attempts = max_attempts");
+    await startNode(db, { deadLetter: true, leaseTimeout: "500ms" });
+    await buried(db, 1);
+    expect(await letters(db)).toMatchObject([{ task_identifier: "other" }]);
+  });
+
   test("leaves running, replaced and removed jobs", async () => {
     const db = await testQueue();
     const waiting = { waitFor: "go", fault: "throw" };

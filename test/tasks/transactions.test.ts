@@ -1,7 +1,8 @@
-import { describe, expect, test } from "vitest";
+import { runTaskListOnce } from "howdah";
+import { describe, expect, onTestFinished, test } from "vitest";
 
 import { definedTasks, utilsFor } from "../support/application.ts";
-import { MODES, spawnNode, startNode } from "../support/nodes.ts";
+import { MODES, recordingLogger, spawnNode, startNode } from "../support/nodes.ts";
 import { testQueue, times } from "../support/queue.ts";
 import { until } from "../support/wait.ts";
 
@@ -84,4 +85,40 @@ describe.each(MODES)("completeInTransaction, $mode", ({ threads }) => {
       { node: frozen.nodeId },
     ]);
   });
+});
+
+test("completeInTransaction stays inside the transaction of the client that it runs on", async () => {
+  const db = await testQueue();
+  const client = await db.pool.connect();
+  onTestFinished(() => client.release(true));
+  await client.query("begin");
+  await (await utilsFor(db)).addJob("pay", {}, { client });
+  const pay = (_, { completeInTransaction, addJob }) =>
+    completeInTransaction((client) => addJob("receipt", {}, { client }));
+  const options = { schema: db.schema, logger: recordingLogger().logger };
+  await runTaskListOnce(options, { pay }, client).promise;
+
+  const { rows } = await client.query(`
+    select task_identifier, current_setting('idle_in_transaction_session_timeout') as timeout
+    from ${db.quoted}.jobs`);
+  expect(rows).toEqual([{ task_identifier: "receipt", timeout: "0" }]);
+  await client.query("rollback");
+  expect(await db.jobs()).toEqual([]);
+});
+
+test("completeInTransaction is rolled back by a cancel that it had to wait for", async () => {
+  const { db, taskDirectory } = await ledger();
+  const [{ id }] = await db.add({ task: "pay", waitFor: "go" });
+  await startNode(db, { taskDirectory });
+  await db.seen("start");
+  const canceller = await db.pool.connect();
+  onTestFinished(() => canceller.release(true));
+  await canceller.query(`begin; select ${db.quoted}.howdah_cancel_job(${id})`);
+  db.open("go");
+  await until(() =>
+    db.count("pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'"),
+  );
+  await canceller.query("commit");
+  await db.drained();
+  expect(await db.count("@schema.payments")).toBe(0);
 });
