@@ -1,4 +1,5 @@
 import { readSchedules } from "../db/controls.ts";
+import type { ScheduleRow } from "../db/controls.ts";
 import type { Queryable } from "../db/database.ts";
 import { messageOf } from "../support/errors.ts";
 import type { Logger } from "../support/logger.ts";
@@ -26,8 +27,11 @@ export function parseStored({ identifier, ...item }: StoredSchedule): ParsedCron
 }
 
 export async function listStored(db: Queryable): Promise<StoredSchedule[]> {
-  const rows = await readSchedules(db);
-  return rows.map(({ identifier, item }) => ({ ...item, identifier }) as StoredSchedule);
+  return (await readSchedules(db)).map(asStored);
+}
+
+function asStored({ identifier, item }: ScheduleRow): StoredSchedule {
+  return { ...item, identifier } as StoredSchedule;
 }
 
 /** Reads the stored schedules whenever they have changed. */
@@ -47,13 +51,15 @@ export class StoredSchedules implements Service {
     const trouble = new Trouble("read the stored schedules", logger);
     this.#loop = new Loop(() =>
       trouble.attempt(async () => {
-        onChange((await listStored(db)).flatMap(parseOrSkip));
+        const rows = await readSchedules(db);
+        // It may be newer than the one that was seen, and a removal could bring that one back.
+        this.#version = rows[0]?.version ?? "";
+        onChange(rows.map(asStored).flatMap(parseOrSkip));
         return Infinity;
       }),
     );
   }
 
-  /** `version` changes with any schedule, and is empty while there are none. */
   sawVersion(version: string): void {
     if (version === this.#version) return;
     this.#version = version;

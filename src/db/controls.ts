@@ -71,11 +71,25 @@ export async function deleteSchedule(db: Queryable, identifier: string): Promise
   return (await db.query(DELETE_SCHEDULE, [identifier])).length > 0;
 }
 
+/** Changes with any schedule, and is empty while there are none. */
+export const SCHEDULES_VERSION = `(
+  select coalesce(sum(hashtext(identifier || updated_at))::text, '') from @schema.howdah_schedules
+)`;
+
 const READ_SCHEDULES: Operation = {
   name: "read schedules",
-  sql: "select identifier, item from @schema.howdah_schedules order by identifier",
+  sql: `
+    select identifier, item, ${SCHEDULES_VERSION} as version
+    from @schema.howdah_schedules order by identifier`,
 };
 
-export function readSchedules(db: Queryable): Promise<{ identifier: string; item: object }[]> {
+export interface ScheduleRow {
+  readonly identifier: string;
+  readonly item: object;
+  /** Of the whole list. */
+  readonly version: string;
+}
+
+export function readSchedules(db: Queryable): Promise<ScheduleRow[]> {
   return db.query(READ_SCHEDULES);
 }

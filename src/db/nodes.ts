@@ -1,4 +1,5 @@
 import { numberArray } from "./arrays.ts";
+import { SCHEDULES_VERSION } from "./controls.ts";
 import { onlyRow } from "./database.ts";
 import type { Operation, Queryable } from "./database.ts";
 
@@ -37,9 +38,7 @@ const HEARTBEAT: Operation = {
     ) as "silentPeerTimeoutMs", array(
       select job_id::text from @schema.howdah_cancellations
       where (select locked_by from @schema._private_jobs where id = job_id order by id limit 1) = $1
-    ) as "cancelledIds", (
-      select coalesce(sum(hashtext(identifier || updated_at))::text, '') from @schema.howdah_schedules
-    ) as "schedulesVersion"`,
+    ) as "cancelledIds", ${SCHEDULES_VERSION} as "schedulesVersion"`,
 };
 
 /** The reply also brings what notifications only hint at. */
