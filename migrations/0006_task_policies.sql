@@ -85,3 +85,10 @@ begin
   return case when length(field) > 256 then md5(field) else field end;
 end
 $body$;
+
+-- The key of a `unique` task's job. Through jsonb, so that the order of keys and white space make no
+-- difference.
+create function @schema.howdah_unique_key(identifier text, payload json) returns text
+language sql immutable as $body$
+  select identifier || ':' || md5(@schema.howdah_readable(coalesce(payload, '{}'))::jsonb::text)
+$body$;

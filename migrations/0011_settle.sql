@@ -61,7 +61,14 @@ begin
     where id = job.id;
     return outcome.kind = 'returned';
 
-  elsif json_typeof(job.payload) = 'array' and coalesce(
+  elsif json_typeof(job.payload) <> 'array' or outcome.job_key = (
+    select @schema.howdah_unique_key(identifier, job.payload)
+    -- Not every payload has such a key: jsonb refuses some.
+    from @schema._private_tasks where id = job.task_id and outcome.job_key ~ ':[0-9a-f]{32}$'
+  ) then
+    delete from @schema._private_jobs where id = job.id;
+
+  elsif coalesce(
     (select json_typeof(payload) = 'array' from @schema._private_jobs where key = outcome.job_key),
     outcome.was_held_back
   ) then
@@ -74,15 +81,12 @@ begin
     where id = job.id;
     return outcome.kind = 'returned';
 
-  elsif json_typeof(job.payload) = 'array' then
+  else
     -- A batch's entries may still matter to someone, so it stays, without attempts.
     update @schema._private_jobs
     set locked_at = null, locked_by = null, payload = coalesce(outcome.data, payload),
         last_error = 'This batch was replaced or removed while leased, and then not run to its end'
     where id = job.id;
-
-  else
-    delete from @schema._private_jobs where id = job.id;
   end if;
   return false;
 end

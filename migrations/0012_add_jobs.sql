@@ -35,9 +35,7 @@ begin
   end if;
 
   if is_unique then
-    -- Through jsonb, so that the order of keys and white space make no difference.
-    job_key := identifier || ':'
-      || md5(@schema.howdah_readable(coalesce(payload, '{}'))::jsonb::text);
+    job_key := @schema.howdah_unique_key(identifier, payload);
     added := @schema.add_job(
       identifier, payload, queue_name, run_at, max_attempts, job_key, priority, flags, 'unsafe_dedupe'
     );

@@ -19,6 +19,8 @@ const MAX_KNOWN_NAMES = 10_000;
 export class AddBatcher {
   readonly #db: Queryable;
   readonly #knownNames = new Set<string>();
+  /** Those whose published defaults have given a job a key. */
+  readonly #keyedTasks = new Set<string>();
   readonly #waiting: Call[] = [];
   #statements = 0;
 
@@ -26,17 +28,23 @@ export class AddBatcher {
     this.#db = db;
   }
 
-  /** For a job without a key. */
+  /** For a job that was given no key. */
   async add(job: NewJob): Promise<DbJob> {
-    // The first use of a name can wait on someone's open transaction, and must not make others wait.
+    // The first use of a name, and any use of a key, can wait on someone's open transaction, and must
+    // not make others wait.
     const names = `${job.identifier}\0${job.queueName ?? ""}`;
-    if (!this.#knownNames.has(names) || job.payload.length > MAX_SHARED_PAYLOAD) {
-      const row = await insertJob(this.#db, job, "replace");
-      if (this.#knownNames.size >= MAX_KNOWN_NAMES) this.#knownNames.clear();
-      this.#knownNames.add(names);
-      return row;
-    }
+    const mayShare =
+      this.#knownNames.has(names) &&
+      !this.#keyedTasks.has(job.identifier) &&
+      job.payload.length <= MAX_SHARED_PAYLOAD;
+    const row = await (mayShare ? this.#share(job) : insertJob(this.#db, job, "replace"));
+    if (row.key !== null) this.#keyedTasks.add(job.identifier);
+    if (this.#knownNames.size >= MAX_KNOWN_NAMES) this.#knownNames.clear();
+    this.#knownNames.add(names);
+    return row;
+  }
 
+  #share(job: NewJob): Promise<DbJob> {
     const call = { job, ...deferred<DbJob>() };
     if (this.#waiting.push(call) === 1) process.nextTick(() => this.#sendWaiting());
     return call.promise;

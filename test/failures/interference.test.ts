@@ -1,9 +1,10 @@
 // What an application does to jobs and their rows while nodes are at work on them.
 
-import { defineTask } from "howdah";
+import { defineTask, runOnce, SnoozeError } from "howdah";
 import { expect, onTestFinished, test } from "vitest";
 
-import { startNode } from "../support/nodes.ts";
+import { definedTasks, utilsFor } from "../support/application.ts";
+import { recordingLogger, startNode } from "../support/nodes.ts";
 import { testQueue, times } from "../support/queue.ts";
 import { gate, until } from "../support/wait.ts";
 
@@ -75,4 +76,44 @@ test("batches that are added to while nodes compete for a rate limit lose no ent
   for (const n of added) await queue.add({ task: "batch", key: `k${n % 3}`, payload: [n] });
   await queue.drained();
   expect(entries.toSorted((a, b) => a - b)).toEqual(added);
+});
+
+test("a unique job with an array for its payload is no batch", async () => {
+  const queue = await testQueue();
+  const { addJob } = await utilsFor(queue);
+  const once = defineTask("once", {
+    unique: true,
+    async run(payload) {
+      await addJob(once, payload, { runAt: new Date("2100-01-01") });
+      throw new SnoozeError("1h");
+    },
+  });
+  const first = await addJob(once, [1, 2]);
+  await runOnce({ ...queue.options, taskList: { once }, logger: recordingLogger().logger });
+  const jobs = await queue.jobs();
+  expect(jobs).toMatchObject([{ payload: [1, 2], key: first.key }]);
+  expect(jobs[0].id).not.toBe(first.id);
+});
+
+test("adds that wait for a locked key, which a task's defaults gave them, hold up no other", async () => {
+  const queue = await testQueue();
+  const taskDirectory = definedTasks({ keyed: { jobKeyPath: "id" } });
+  await (await startNode(queue, { taskDirectory })).stop();
+  const { addJob } = await utilsFor(queue);
+  await Promise.all([addJob("keyed", { id: 0 }), addJob("other", {})]);
+  const client = await queue.pool.connect();
+  onTestFinished(() => client.release(true));
+  await client.query("begin");
+  await addJob("keyed", { id: 1 }, { client });
+
+  const waiting = [];
+  const waiters =
+    "pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'";
+  for (const count of [1, 2]) {
+    waiting.push(addJob("keyed", { id: 1 }));
+    await until(async () => (await queue.count(waiters)) === count);
+  }
+  expect(await addJob("other", {})).toMatchObject({ key: null });
+  await client.query("commit");
+  await Promise.all(waiting);
 });
