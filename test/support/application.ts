@@ -9,10 +9,10 @@ import { recordingLogger, startProcess } from "./nodes.ts";
 import { FIXTURE_TASKS } from "./queue.ts";
 
 /** A folder with these files, in which "howdah" and its usual companions can be imported. */
-export function application(files) {
+export function application(files, howdahFolder = projectFile("")) {
   const folder = tempFolder(files);
   mkdirSync(join(folder, "node_modules"));
-  symlinkSync(projectFile(""), join(folder, "node_modules/howdah"));
+  symlinkSync(howdahFolder, join(folder, "node_modules/howdah"));
   symlinkSync(
     projectFile("node_modules/graphile-worker-018"),
     join(folder, "node_modules/graphile-worker"),
@@ -27,7 +27,7 @@ export function application(files) {
  * A task folder. Each task is given as the options of its `defineTask`: as data, or as source. Unless
  * those have a `run`, it is the fixture `act`.
  */
-export function definedTasks(tasks) {
+export function definedTasks(tasks, howdahFolder?) {
   const files = Object.entries(tasks).map(([name, options]) => {
     const source = typeof options === "string" ? options : `...${JSON.stringify(options)}`;
     const module = `
@@ -37,7 +37,7 @@ export function definedTasks(tasks) {
       export default defineTask(${JSON.stringify(name)}, { run: act, ${source} });`;
     return [`tasks/${name}.mjs`, module];
   });
-  return join(application(Object.fromEntries(files)), "tasks");
+  return join(application(Object.fromEntries(files), howdahFolder), "tasks");
 }
 
 /** Runs the TypeScript compiler in an application's folder, with the settings that users have. */

@@ -67,8 +67,8 @@ export function startProcess(command, args, { env = {}, cwd = undefined } = {}) 
 
 export const HOWDAH_CLI = projectFile("dist/cli/main.js");
 
-export const howdah = (args, options?) =>
-  startProcess(process.execPath, [HOWDAH_CLI, ...args], options);
+export const howdah = (args, { cli = HOWDAH_CLI, ...options } = {}) =>
+  startProcess(process.execPath, [cli, ...args], options);
 
 export const flagsFor = (db) => ["-c", db.connectionString, "-s", db.schema];
 
