@@ -34,6 +34,7 @@ WORKDIR /node_modules/howdah
 COPY --from=dependencies /howdah/node_modules node_modules
 COPY LICENSE package.json ./
 COPY migrations migrations
+COPY sql sql
 COPY --from=build /howdah/dist dist
 WORKDIR /app
 COPY --from=installed-app /app ./

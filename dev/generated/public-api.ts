@@ -4,7 +4,7 @@ import type { Command } from "commander";
 
 import { makeProgram } from "../../src/cli/program.ts";
 import { OPTION_KEYS, variablesOf } from "../../src/config/options.ts";
-import { readMigrations } from "../../src/db/migration-files.ts";
+import { currentFunctions } from "../../src/db/function-files.ts";
 import { CLUSTER_ROUTES } from "../../src/http/api/cluster-routes.ts";
 import { JOB_ROUTES } from "../../src/http/api/job-routes.ts";
 import { describeModules } from "./declarations.ts";
@@ -15,12 +15,11 @@ const inProject = (path: string): string =>
 export const PUBLIC_API_FILE = inProject("public-api.txt");
 
 const ENTRIES = { howdah: "dist/index.d.ts", "howdah/testing": "dist/testing/index.d.ts" };
-const SQL_FUNCTION = /create function @schema\.(howdah_(?:add_job|queue_depth)\([^]*?returns \S+)/g;
+const SQL_FUNCTION = /create or replace function @schema\.([^]*?returns \S+)/g;
 
 /** All that a program may rely on, but for the metrics, which docs/monitoring.md lists. */
 export function publicApi(): string {
   const { exports, declarations } = describeModules(Object.values(ENTRIES).map(inProject));
-  const sql = readMigrations().map((migration) => migration.sql);
   const sections = {
     ...Object.fromEntries(
       Object.keys(ENTRIES).map((name, index) => [`Exports of ${name}`, exports[index] ?? []]),
@@ -28,9 +27,9 @@ export function publicApi(): string {
     Commands: commandsOf(makeProgram()),
     "Options and their variables": OPTION_KEYS.map((key) => [key, ...variablesOf(key)].join(" ")),
     Routes: [...JOB_ROUTES, ...CLUSTER_ROUTES].map(({ method, path }) => `${method} /api${path}`),
-    "SQL functions beside graphile-worker's": [...sql.join("").matchAll(SQL_FUNCTION)].map(
-      ([, signature = ""]) => signature.replace(/\s+/g, " "),
-    ),
+    "SQL functions beside graphile-worker's": [
+      ...currentFunctions().sql.matchAll(SQL_FUNCTION),
+    ].map(([, signature = ""]) => signature.replace(/\s+/g, " ")),
     "The exports' declarations, and the types that they use": declarations,
   };
   return [

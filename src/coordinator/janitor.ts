@@ -1,5 +1,5 @@
 import type { Queryable } from "../db/database.ts";
-import { prune, publishPolicies, sweepDeadLetters } from "../db/upkeep.ts";
+import { dropOldFunctions, prune, publishPolicies, sweepDeadLetters } from "../db/upkeep.ts";
 import { Loop, stopAll } from "../support/service.ts";
 import type { Service } from "../support/service.ts";
 import { Trouble } from "../support/trouble.ts";
@@ -42,6 +42,7 @@ export class Janitor implements Service {
 
   async start(): Promise<void> {
     this.#publisher.start(await this.publish());
+    await dropOldFunctions(this.#db);
     this.#undertaker.start(await this.#sweep());
     // A node that keeps history may not live for long.
     this.#pruner.start(this.#keepTimes().length > 0 ? 0 : Math.random() * PRUNE_MS);

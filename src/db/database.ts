@@ -13,6 +13,7 @@ export interface Operation {
   readonly sql: string;
   /** Planned for each call's own values, and so never prepared. */
   readonly isAdHoc?: boolean;
+  readonly isMigration?: boolean;
 }
 
 export interface Queryable {
@@ -108,7 +109,8 @@ export class Database implements Queryable {
   #statement(operation: Operation, values: unknown[] | undefined, isPrepared: boolean): Statement {
     let text = this.#rendered.get(operation);
     if (text === undefined) {
-      text = this.schema.render(operation.sql);
+      const { sql, isMigration } = operation;
+      text = isMigration ? this.schema.renderMigration(sql) : this.schema.render(sql);
       this.#rendered.set(operation, text);
     }
     const name = isPrepared ? `howdah:${this.schema.digest}:${operation.name}` : undefined;

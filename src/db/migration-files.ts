@@ -21,8 +21,7 @@ export function readMigrations(): Migration[] {
     .filter((name) => /^\d{4}_\w+\.sql$/.test(name))
     .sort()
     .map((name) => {
-      // Git on Windows may change line endings, which is no edit.
-      const sql = readFileSync(new URL(name, folder), "utf8").replaceAll("\r\n", "\n");
+      const sql = readSqlFile(new URL(name, folder));
       return {
         id: Number.parseInt(name, 10),
         name,
@@ -31,4 +30,9 @@ export function readMigrations(): Migration[] {
         indexName: /^create index concurrently (\w+)/m.exec(sql)?.[1],
       };
     });
+}
+
+/** Git on Windows may change line endings, which is no edit. */
+export function readSqlFile(file: URL): string {
+  return readFileSync(file, "utf8").replaceAll("\r\n", "\n");
 }

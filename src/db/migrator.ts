@@ -6,6 +6,7 @@ import type { Logger } from "../support/logger.ts";
 import { adHoc, onlyRow } from "./database.ts";
 import type { Database, Operation, Queryable } from "./database.ts";
 import { hasCode, SQLSTATE } from "./errors.ts";
+import { currentFunctions } from "./function-files.ts";
 import { readMigrations, SHARED_SCHEMA_ID } from "./migration-files.ts";
 import type { Migration } from "./migration-files.ts";
 import { isTooOld, NEWEST_REVISION, pendingMigrations, readSchemaState } from "./schema-state.ts";
@@ -40,6 +41,10 @@ const CREATE_LEDGER = adHoc(
 const RECORD = adHoc(
   "record migration",
   "insert into @schema.howdah_migrations (id, name, hash) values ($1, $2, $3)",
+);
+const RECORD_FUNCTIONS = adHoc(
+  "record functions",
+  "insert into @schema.howdah_function_sets (version) values ($1)",
 );
 const IS_SMALL = adHoc(
   "measure jobs",
@@ -79,13 +84,17 @@ export async function migrate(db: Database, options: MigrateOptions): Promise<vo
     const state = await readSchemaState(db, db.schema);
     if (!isTooOld(state) || state.revisionAgeMs > STOCK_MIGRATION_MS) {
       const pending = pendingMigrations(state, db.schema, migrations);
-      if (pending[0] === undefined) {
+      const [next] = pending;
+      if (next === undefined && state.hasFunctions) {
         checkUsable(state, db, options.logger);
         return;
       }
       if (options.checkOnly) throw outOfDateError(db, pending);
       try {
-        if (await apply(pending[0], db, options)) continue;
+        const hadTurn = await inTurn(db, (transaction) =>
+          next ? apply(next, transaction, db, options) : installFunctions(transaction, db),
+        );
+        if (hadTurn) continue;
       } catch (error) {
         // Stock nodes take no lock of ours, so one may have created the same object just now.
         if (!hasCode(error, ...COLLISIONS) || ++collisions > MAX_COLLISIONS) throw error;
@@ -95,47 +104,56 @@ export async function migrate(db: Database, options: MigrateOptions): Promise<vo
   }
 }
 
-/** Applies one migration in one transaction. Returns false if another node is migrating. */
-async function apply(
-  migration: Migration,
-  db: Database,
-  options: MigrateOptions,
-): Promise<boolean> {
+/** Runs one step in one transaction. Returns false if another node is migrating. */
+function inTurn(db: Database, step: (transaction: Queryable) => Promise<void>): Promise<boolean> {
   return db.transaction(async (transaction) => {
     const lock = await transaction.query<{ is_locked: boolean }>(TRY_LOCK, [db.schema.name]);
-    if (!onlyRow(lock).is_locked) return false;
-
-    let state = await readSchemaState(transaction, db.schema);
-    if (migration.id === SHARED_SCHEMA_ID && state.revision === 0) {
-      // Even "if not exists" would need a privilege that the schema's owner may lack.
-      if (!state.exists) await transaction.query(CREATE_SCHEMA);
-      await transaction.query(CREATE_REVISIONS);
-      state = await readSchemaState(transaction, db.schema);
-    }
-    if (isTooOld(state) || pendingMigrations(state, db.schema, [migration]).length === 0) {
-      return true;
-    }
-
-    const { id, name, sql, hash, indexName } = migration;
-    if (indexName === undefined) {
-      await transaction.query(adHoc(name, sql));
-    } else if (!options.hasSecondConnection || (await holdWritersIfBrief(transaction, db))) {
-      await transaction.query(dropIndex(indexName, ""));
-      await transaction.query(adHoc(name, sql.replace(/^(create index) concurrently/m, "$1")));
-    } else {
-      options.logger.info(
-        `Building the index ${indexName}. Writers are not held up, ` +
-          "but the build waits for transactions that are already open.",
-      );
-      await transaction.query(WAIT_IDLE);
-      await db.query(dropIndex(indexName, "concurrently"));
-      await db.query(adHoc(name, sql));
-    }
-    await transaction.query(CREATE_LEDGER);
-    await transaction.query(RECORD, [id, name, hash]);
-    options.logger.debug(`Applied the migration ${name}`);
-    return true;
+    if (onlyRow(lock).is_locked) await step(transaction);
+    return onlyRow(lock).is_locked;
   });
+}
+
+async function apply(
+  migration: Migration,
+  transaction: Queryable,
+  db: Database,
+  options: MigrateOptions,
+): Promise<void> {
+  let state = await readSchemaState(transaction, db.schema);
+  if (migration.id === SHARED_SCHEMA_ID && state.revision === 0) {
+    // Even "if not exists" would need a privilege that the schema's owner may lack.
+    if (!state.exists) await transaction.query(CREATE_SCHEMA);
+    await transaction.query(CREATE_REVISIONS);
+    state = await readSchemaState(transaction, db.schema);
+  }
+  if (isTooOld(state) || pendingMigrations(state, db.schema, [migration]).length === 0) return;
+
+  const { id, name, sql, hash, indexName } = migration;
+  if (indexName === undefined) {
+    await transaction.query({ ...adHoc(name, sql), isMigration: true });
+  } else if (!options.hasSecondConnection || (await holdWritersIfBrief(transaction, db))) {
+    await transaction.query(dropIndex(indexName, ""));
+    await transaction.query(adHoc(name, sql.replace(/^(create index) concurrently/m, "$1")));
+  } else {
+    options.logger.info(
+      `Building the index ${indexName}. Writers are not held up, ` +
+        "but the build waits for transactions that are already open.",
+    );
+    await transaction.query(WAIT_IDLE);
+    await db.query(dropIndex(indexName, "concurrently"));
+    await db.query(adHoc(name, sql));
+  }
+  await transaction.query(CREATE_LEDGER);
+  await transaction.query(RECORD, [id, name, hash]);
+  options.logger.debug(`Applied the migration ${name}`);
+}
+
+async function installFunctions(transaction: Queryable, db: Database): Promise<void> {
+  if ((await readSchemaState(transaction, db.schema)).hasFunctions) return;
+  const { sql, version } = currentFunctions();
+  const script = `set local check_function_bodies = off; ${sql} reset check_function_bodies`;
+  await transaction.query(adHoc("install functions", script));
+  await transaction.query(RECORD_FUNCTIONS, [version]);
 }
 
 /** A build that was interrupted leaves its index behind, often an invalid one. */
@@ -173,8 +191,10 @@ function checkUsable(state: SchemaState, db: Database, logger: Logger): void {
 }
 
 function outOfDateError(db: Database, pending: readonly Migration[]): HowdahError {
+  const cure =
+    pending.length > 0 ? `apply ${pending.length} migrations` : "install this release's functions";
   return new HowdahError(
     `The schema ${db.schema.quoted} is not up to date. ` +
-      `Check its name, or run "howdah --schema-only" to apply ${pending.length} migrations.`,
+      `Check its name, or run "howdah --schema-only" to ${cure}.`,
   );
 }

@@ -1,6 +1,7 @@
 import { HowdahError } from "../support/errors.ts";
 import { onlyRow } from "./database.ts";
 import type { Operation, Queryable } from "./database.ts";
+import { currentFunctions } from "./function-files.ts";
 import { SHARED_SCHEMA_ID } from "./migration-files.ts";
 import type { Migration } from "./migration-files.ts";
 import type { Schema } from "./schema.ts";
@@ -18,6 +19,8 @@ export interface SchemaState {
   /** Row-level security would show this role an empty queue. */
   readonly isHidden: boolean;
   readonly applied: readonly { id: number; hash: string }[];
+  /** Whether this release's version of sql/ is installed. */
+  readonly hasFunctions: boolean;
 }
 
 // pg_class, not to_regclass(): a catalog cache may not know yet what another node just created.
@@ -29,11 +32,12 @@ const FIND_TABLES: Operation = {
            count(schema.oid) > 0 as has_schema,
            bool_or(class.relname = 'migrations') is true as has_revisions,
            bool_or(class.relname = 'howdah_migrations') is true as has_ledger,
+           bool_or(class.relname = 'howdah_function_sets') is true as has_function_sets,
            bool_or(class.relname = '_private_jobs' and row_security_active(class.oid)
              and not exists (select from pg_policy where polrelid = class.oid)) is true as is_hidden
     from pg_namespace as schema
     left join pg_class as class on class.relnamespace = schema.oid
-      and class.relname in ('migrations', 'howdah_migrations', '_private_jobs')
+      and class.relname in ('migrations', 'howdah_migrations', 'howdah_function_sets', '_private_jobs')
     where schema.nspname = $1`,
 };
 
@@ -54,11 +58,18 @@ const READ_LEDGER: Operation = {
   sql: "select id, hash from @schema.howdah_migrations",
 };
 
+const FIND_FUNCTIONS: Operation = {
+  name: "find functions",
+  isAdHoc: true,
+  sql: "select from @schema.howdah_function_sets where version = $1",
+};
+
 interface Tables {
   server_version: number;
   has_schema: boolean;
   has_revisions: boolean;
   has_ledger: boolean;
+  has_function_sets: boolean;
   is_hidden: boolean;
 }
 
@@ -80,6 +91,9 @@ export async function readSchemaState(db: Queryable, schema: Schema): Promise<Sc
     revisionAgeMs: revision?.age_ms ?? 0,
     isHidden: tables.is_hidden,
     applied: tables.has_ledger ? await db.query(READ_LEDGER) : [],
+    hasFunctions:
+      tables.has_function_sets &&
+      (await db.query(FIND_FUNCTIONS, [currentFunctions().version])).length > 0,
   };
 }
 

@@ -1,5 +1,7 @@
 import { createHash } from "node:crypto";
 
+import { currentFunctions } from "./function-files.ts";
+
 /** The schema that holds a queue. SQL names it `@schema`, and quotes function bodies with `$body$`. */
 export class Schema {
   readonly name: string;
@@ -16,7 +18,18 @@ export class Schema {
     this.#bodyQuote = name.includes("$") ? `$body_${this.digest}$` : "$body$";
   }
 
+  /** Also gives the functions of sql/ the names under which this release installs them. */
   render(sql: string): string {
+    const { privateNames, version } = currentFunctions();
+    return this.renderMigration(
+      sql.replace(/\bhowdah_\w+/g, (name) =>
+        privateNames.has(name) ? `${name}_${version}` : name,
+      ),
+    );
+  }
+
+  /** The first migrations create functions too, under plain names, which their release calls. */
+  renderMigration(sql: string): string {
     return sql.replace(/@schema|\$body\$/g, (mark) =>
       mark === "@schema" ? this.quoted : this.#bodyQuote,
     );

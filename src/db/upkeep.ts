@@ -1,5 +1,6 @@
 import { onlyRow } from "./database.ts";
 import type { Operation, Queryable } from "./database.ts";
+import { currentFunctions } from "./function-files.ts";
 
 /** Rows in one statement, so that no step holds locks or a connection for long. */
 const STEP = 2_000;
@@ -37,4 +38,13 @@ export async function sweepDeadLetters(
 ): Promise<boolean> {
   const values = [JSON.stringify(byTask), otherwise, STEP];
   return onlyRow(await db.query<{ moved: number }>(SWEEP_DEAD_LETTERS, values)).moved === STEP;
+}
+
+const DROP_OLD_FUNCTIONS: Operation = {
+  name: "drop old functions",
+  sql: "select @schema.howdah_drop_old_functions($1)",
+};
+
+export async function dropOldFunctions(db: Queryable): Promise<void> {
+  await db.query(DROP_OLD_FUNCTIONS, [currentFunctions().version]);
 }

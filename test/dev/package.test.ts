@@ -14,7 +14,14 @@ test("the package holds the build and the migrations, and none of its peers", as
   const args = ["pack", "--dry-run", "--json", "--ignore-scripts"];
   const { stdout } = await startProcess("npm", args, { cwd: projectFile("") }).exited;
   const tops = new Set(JSON.parse(stdout)[0].files.map(({ path }) => path.split("/")[0]));
-  expect([...tops].sort()).toEqual(["LICENSE", "README.md", "dist", "migrations", "package.json"]);
+  expect([...tops].sort()).toEqual([
+    "LICENSE",
+    "README.md",
+    "dist",
+    "migrations",
+    "package.json",
+    "sql",
+  ]);
   const { dependencies } = JSON.parse(readFileSync(projectFile("package.json"), "utf8"));
   expect(Object.keys(dependencies).join()).not.toMatch(/graphile|pg-boss|bullmq|embedded/);
 });

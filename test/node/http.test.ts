@@ -169,7 +169,11 @@ describe("howdah_queue_depth", () => {
     await queue.query(`create role ${role}; grant usage on schema @schema to ${role}`);
     onTestFinished(() => queue.query(`drop owned by ${role}; drop role ${role}`));
     const as = async (sql) =>
-      (await queue.pool.query(`set local role ${role}; ${sql.replace("@", queue.quoted)}`))[1].rows;
+      (
+        await queue.pool.query(
+          `set local role ${role}; ${queue.render(sql.replace("@", "@schema"))}`,
+        )
+      )[1].rows;
 
     await expect(as("select @.howdah_queue_depth()")).rejects.toThrow(/permission denied/);
     await queue.query(`grant execute on function @schema.howdah_queue_depth to ${role}`);

@@ -221,3 +221,33 @@ describe("a role", () => {
     await expect(runOnce({ ...options, taskList: {} })).rejects.toThrow(/Row-level security/);
   });
 });
+
+test("functions are installed beside other releases', which go once nobody has called them", async () => {
+  const queue = await testQueue();
+  const ages = { aaaaaaaa: "9 days", bbbbbbbb: "1 day", cccccccc: "9 days" };
+  for (const [version, unusedFor] of Object.entries(ages)) {
+    await queue.query(`
+      create type @schema.howdah_gates_${version} as (n integer);
+      create function @schema.howdah_lease_${version}(@schema.howdah_gates_${version})
+        returns integer language sql as 'select 1';
+      insert into @schema.howdah_function_sets
+        values ('${version}', clock_timestamp() - interval '1 year', now() - interval '${unusedFor}')`);
+  }
+  await queue.query("update @schema.howdah_function_sets set used_at = used_at - interval '2h'");
+  await startNode(queue);
+  const leases = async () => {
+    const found = await queue.query(
+      `select proname from pg_proc
+       where pronamespace = $1::regnamespace and proname ~ '^howdah.lease(_[0-9a-f]{8})?$'`,
+      [queue.quoted],
+    );
+    return new Set(found.map(({ proname }) => proname));
+  };
+  await until(async () => (await leases()).size === 4);
+  // The first release's, this one's, one in use, and the one before this.
+  const kept = ["howdah_lease_bbbbbbbb", "howdah_lease_cccccccc"];
+  expect(await leases()).toEqual(new Set(["howdah_lease", queue.render("howdah_lease"), ...kept]));
+  expect(
+    await queue.count("@schema.howdah_function_sets where used_at > now() - interval '1h'"),
+  ).toBe(1);
+});

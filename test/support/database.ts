@@ -3,6 +3,7 @@ import { randomBytes } from "node:crypto";
 import pg from "pg";
 import { beforeAll, inject, onTestFinished } from "vitest";
 
+import { Schema } from "../../src/db/schema.ts";
 import { until } from "./wait.ts";
 
 export const uniqueName = (prefix) => `${prefix}_${randomBytes(5).toString("hex")}`;
@@ -36,10 +37,10 @@ export function testDatabase({ schema = uniqueName("t"), url = fileUrl, isKept =
   const pool = new pg.Pool({ connectionString: url, max: 4 });
   pool.on("error", () => {}); // Some tests crash the server.
 
+  const render = (text) => new Schema(schema).render(text);
   /** Runs SQL in which `@schema` stands for the test's schema, and returns the rows. */
   const query = async (text, values?) => {
-    const sql = text.replaceAll("@schema", () => quoted);
-    return (await pool.query(sql, values)).rows;
+    return (await pool.query(render(text), values)).rows;
   };
   const connections = () =>
     query("select pid, state, query from pg_stat_activity where application_name = $1", [
@@ -60,6 +61,7 @@ export function testDatabase({ schema = uniqueName("t"), url = fileUrl, isKept =
   return {
     schema,
     quoted,
+    render,
     connectionString,
     /** What `run()` and its kin need, in Howdah and graphile-worker alike. */
     options: { connectionString, schema },

@@ -113,7 +113,7 @@ test("completeInTransaction is rolled back by a cancel that it had to wait for",
   await db.seen("start");
   const canceller = await db.pool.connect();
   onTestFinished(() => canceller.release(true));
-  await canceller.query(`begin; select ${db.quoted}.howdah_cancel_job(${id})`);
+  await canceller.query(db.render(`begin; select @schema.howdah_cancel_job(${id})`));
   db.open("go");
   await until(() =>
     db.count("pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'"),

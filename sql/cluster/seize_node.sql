@@ -1,0 +1,20 @@
+-- Takes a node's lock. A statement that has held it for longer than `patience` is stuck sending to
+-- a client that no longer reads, and would keep its row locks for ever: it is ended.
+create function @schema.howdah_seize_node(node_id text, patience interval) returns boolean
+language plpgsql as $body$
+declare
+  lock_key constant bigint := @schema.howdah_node_lock(node_id);
+begin
+  if pg_try_advisory_xact_lock(lock_key) then
+    return true;
+  end if;
+  perform pg_terminate_backend(held.pid)
+  from pg_locks as held
+  join pg_stat_activity as backend on backend.pid = held.pid
+  where held.locktype = 'advisory' and held.mode = 'ShareLock' and held.granted
+    and (held.classid::bigint << 32) | held.objid::bigint = lock_key
+    and backend.usename = current_user
+    and backend.xact_start < clock_timestamp() - patience;
+  return false;
+end
+$body$;

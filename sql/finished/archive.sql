@@ -1,0 +1,27 @@
+-- Deletes jobs, and records in the history those with a positive `keep_ms`. The arrays are parallel.
+create function @schema.howdah_archive(
+  job_ids bigint[], ending text, results json[], ran_ms double precision[], keep_ms double precision[]
+) returns void
+language plpgsql
+set plan_cache_mode = force_generic_plan set jit = off
+set enable_seqscan = off set enable_hashjoin = off set enable_mergejoin = off
+as $body$
+begin
+  with job as (
+    delete from @schema._private_jobs as job
+    using unnest(job_ids, results, ran_ms, keep_ms) as given (id, result, ran, keep)
+    where job.id = given.id
+    returning job.*, given.result, given.ran, given.keep
+  )
+  insert into @schema.howdah_history
+  select id, (select identifier from @schema._private_tasks where id = job.task_id),
+         case when job_queue_id is not null then
+           (select queue_name from @schema._private_job_queues where id = job.job_queue_id)
+         end,
+         payload, priority, run_at, attempts, max_attempts, last_error, created_at, key, flags,
+         ending, result, locked_at, ran, statement_timestamp(),
+         statement_timestamp() + keep * interval '1 millisecond'
+  from job where keep > 0
+  on conflict (id) do nothing;
+end
+$body$;

@@ -1,0 +1,19 @@
+-- One job's outcome, as src/tasks/outcome.ts describes it.
+create type @schema.howdah_outcome as (
+  id bigint,
+  kind text,
+  -- The key that it had when it was leased.
+  job_key text,
+  error text,
+  delay_ms double precision,
+  run_at timestamptz,
+  -- The result of a job that is done; otherwise what remains of a batch.
+  data json,
+  ran_ms double precision,
+  -- How long the history keeps it.
+  keep_ms double precision,
+  -- What becomes of a job that failed for good: 'keep', 'dead-letter' or 'discard'.
+  on_failure text,
+  -- A rate limit kept it from starting.
+  was_held_back boolean
+);

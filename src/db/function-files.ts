@@ -1,0 +1,44 @@
+// sql/ holds today's text of each database function and type, one to a file: `sql/lease/lease.sql`
+// is howdah_lease. Nodes of two releases share a database, and neither may replace what the other
+// calls. So each is installed with a hash of the whole folder after its name, and `Schema` adds that
+// to every mention. Only those in sql/public/ keep their names, and are replaced.
+
+import { createHash } from "node:crypto";
+import { readdirSync } from "node:fs";
+
+import { packageFile } from "../support/package.ts";
+import { readSqlFile } from "./migration-files.ts";
+
+export interface FunctionSet {
+  readonly version: string;
+  /** The names that carry the version. */
+  readonly privateNames: ReadonlySet<string>;
+  /** Creates them all. */
+  readonly sql: string;
+}
+
+let functions: FunctionSet | undefined;
+
+export function currentFunctions(): FunctionSet {
+  return (functions ??= readFunctions());
+}
+
+function readFunctions(): FunctionSet {
+  const root = packageFile("sql/");
+  const files = readdirSync(root, { recursive: true, encoding: "utf8" })
+    .map((path) => path.replaceAll("\\", "/"))
+    .filter((path) => path.endsWith(".sql"))
+    .sort()
+    .map((path) => ({ path, text: readSqlFile(new URL(path, root)) }));
+  // Signatures need the types. Bodies are not checked until they run, so no other order matters.
+  const isType = ({ text }: { text: string }): number => Number(/^create type/m.test(text));
+  const sql = files
+    .toSorted((a, b) => isType(b) - isType(a))
+    .map(({ text }) => text)
+    .join("\n");
+  const privateNames = files
+    .filter(({ path }) => !path.startsWith("public/"))
+    .map(({ path }) => path.replace(/^.*\/(\w+)\.sql$/, "howdah_$1"));
+  const version = createHash("sha256").update(sql).digest("hex").slice(0, 8);
+  return { version, privateNames: new Set(privateNames), sql };
+}
