@@ -10,9 +10,9 @@ const ENTRIES = [
   "cli/main",
   // What the package loads by path.
   "worker-thread/entry",
-  "worker-thread/stand-in",
+  "worker-thread/heartbeat",
   "support/reload-hooks",
-  "embedded/janitor",
+  "embedded/watchdog",
 ];
 
 rmSync("dist", { recursive: true, force: true });

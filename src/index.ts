@@ -19,8 +19,8 @@ export type { StoredSchedule } from "./cron/stored.ts";
 export type { WithPgClient } from "./db/clients.ts";
 export type { JobInfo, JobState } from "./db/job-info.ts";
 export type { DbJob, Job } from "./db/job.ts";
-export { getCronItems } from "./graphile/cron.ts";
-export type { WatchedCronItems } from "./graphile/cron.ts";
+export { getCronItems } from "./api/cron.ts";
+export type { WatchedCronItems } from "./api/cron.ts";
 export type {
   Cron,
   Worker,
@@ -29,10 +29,10 @@ export type {
   WorkerPluginContext,
   WorkerPool,
 } from "./graphile/event-types.ts";
-export { makeForbiddenFlags } from "./graphile/forbidden-flags.ts";
-export { makeAdminHandler } from "./graphile/mounted-admin.ts";
-export type { AdminHandler } from "./graphile/mounted-admin.ts";
-export { WorkerPreset } from "./graphile/options.ts";
+export { makeForbiddenFlags } from "./api/forbidden-flags.ts";
+export { makeAdminHandler } from "./api/mounted-admin.ts";
+export type { AdminHandler } from "./api/mounted-admin.ts";
+export { WorkerPreset } from "./api/options.ts";
 export type {
   ForbiddenFlagsFn,
   RunnerOptions,
@@ -41,17 +41,13 @@ export type {
   WorkerPoolOptions,
   WorkerSharedOptions,
   WorkerUtilsOptions,
-} from "./graphile/options.ts";
-export { run, runMigrations, runOnce } from "./graphile/runner.ts";
-export type { Runner } from "./graphile/runner.ts";
-export { getTasks, isValidTask, runTaskList, runTaskListOnce } from "./graphile/task-list.ts";
-export type { WatchedTaskList } from "./graphile/task-list.ts";
-export {
-  addJobAdhoc,
-  addJobAdhoc as quickAddJob,
-  makeWorkerUtils,
-} from "./graphile/worker-utils.ts";
-export type { WorkerUtils } from "./graphile/worker-utils.ts";
+} from "./api/options.ts";
+export { run, runMigrations, runOnce } from "./api/runner.ts";
+export type { Runner } from "./api/runner.ts";
+export { getTasks, isValidTask, runTaskList, runTaskListOnce } from "./api/task-list.ts";
+export type { WatchedTaskList } from "./api/task-list.ts";
+export { addJobAdhoc, addJobAdhoc as quickAddJob, makeWorkerUtils } from "./api/worker-utils.ts";
+export type { WorkerUtils } from "./api/worker-utils.ts";
 export { consoleLogFactory, Logger } from "./support/logger.ts";
 export type { LogFunctionFactory, LogLevel, LogScope } from "./support/logger.ts";
 export type { BackoffRule } from "./tasks/backoff.ts";

@@ -24,7 +24,7 @@ begin
   set locked_at = null,
       locked_by = null,
       -- A job replaced or removed since the lease stays without attempts. It looks like one on its
-      -- last attempt, except for its updated_at: see howdah_lease.
+      -- last attempt, except for its updated_at: see howdah_take.
       attempts = case
         when attempts < max_attempts or key is not null or updated_at in (created_at, locked_at)
         then greatest(attempts - 1, 0)

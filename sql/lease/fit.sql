@@ -1,39 +1,42 @@
--- The longest prefix of the picked jobs, in starting order, that the node has room for.
+-- The locked jobs that the node has room for: a prefix of them, in starting order.
+--
+-- Jobs that need a slot are limited to the free ones. One that stands further back than those is
+-- taken all the same, so as not to cut the batch short, and the node starts it early. That must not
+-- put it before a better priority, nor before the very first job.
 create function @schema.howdah_fit(
-  picked tid[], task_ids integer[], slot_costs real[], thread_costs real[],
-  max_jobs integer, free_slots integer, slot_room real, thread_room real, byte_room bigint
-) returns tid[]
-language plpgsql as $body$
+  locked tid[], free_slots integer, byte_room bigint, gates @schema.howdah_gates,
+  out fitting tid[], out slot_job_ids bigint[], out lacks_slot boolean
+) language plpgsql as $body$
 declare
-  fitting tid[] := '{}';
-  job record;
+  next record;
+  best_priority smallint;
 begin
-  -- Usually all of them. A stored payload may be compressed, hence the margin on its size.
-  perform from (
-    select array_position(task_ids, task_id) as task, pg_column_size(payload) as stored_bytes,
-           @schema.howdah_needs_slot(attempts, max_attempts, key, payload) as needs_slot
-    from @schema._private_jobs where ctid = any (picked) offset 0
-  ) as weighed
-  having count(*) <= max_jobs and (count(*) <= free_slots or not bool_or(needs_slot))
-    and sum(slot_costs[task]) <= slot_room and sum(thread_costs[task]) <= thread_room
-    and sum(stored_bytes) * 64 <= byte_room;
+  slot_job_ids := '{}';
+  -- Usually all of them. No compression shrinks a payload 256 times.
+  perform from @schema._private_jobs as job where ctid = any (locked)
+  having not bool_or(@schema.howdah_needs_slot(job, gates))
+    and sum(pg_column_size(payload)) * 256 <= byte_room;
   if found then
-    return picked;
+    fitting := locked;
+    return;
   end if;
 
-  for job in
-    select ctid, array_position(task_ids, task_id) as task, payload,
-           @schema.howdah_needs_slot(attempts, max_attempts, key, payload) as needs_slot
-    from @schema._private_jobs where ctid = any (picked)
-    order by priority, run_at, id limit max_jobs
+  fitting := '{}';
+  for next in
+    select ctid, id, priority, payload, @schema.howdah_needs_slot(job, gates) as needs_slot
+    from @schema._private_jobs as job where ctid = any (locked)
+    order by priority, run_at, id
   loop
-    exit when slot_room <= 0 or thread_room <= 0 or byte_room <= 0
-      or (job.needs_slot and cardinality(fitting) >= free_slots);
-    fitting := fitting || job.ctid;
-    slot_room := slot_room - slot_costs[job.task];
-    thread_room := thread_room - thread_costs[job.task];
-    byte_room := byte_room - octet_length(job.payload::text);
+    best_priority := coalesce(best_priority, next.priority);
+    if next.needs_slot then
+      lacks_slot := cardinality(fitting) >= free_slots
+        and (next.priority > best_priority or cardinality(slot_job_ids) + 1 >= free_slots);
+      exit when lacks_slot;
+      slot_job_ids := slot_job_ids || next.id;
+    end if;
+    fitting := fitting || next.ctid;
+    byte_room := byte_room - octet_length(next.payload::text);
+    exit when byte_room <= 0;
   end loop;
-  return fitting;
 end
 $body$;

@@ -1,8 +1,14 @@
+-- What decides, for one lease, which jobs a node may take.
 create type @schema.howdah_gates as (
+  task_ids integer[],
+  due_at timestamptz,
   forbidden_flags text[],
-  -- Tasks that are paused or at a limit. Their jobs also hold up the named queues that they lead.
+  -- The node asks a function for them, which may answer otherwise next time.
+  flags_may_change boolean,
+  -- Tasks that are paused or at a limit.
   held_task_ids integer[],
-  paused_queue_ids integer[],
   -- By task id, the keys that are at a limit: [{"path": [...], "keys": {"<key>": true}}].
-  held_keys jsonb
+  held_keys jsonb,
+  -- Named queues that are paused, or that this lease has tried in vain.
+  closed_queue_ids integer[]
 );

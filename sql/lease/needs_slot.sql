@@ -1,8 +1,10 @@
--- A job that cannot be given back unharmed may be leased only to start at once. A crash would spend
--- a last attempt; a keyed batch that is replaced while leased would take its entries with it.
-create function @schema.howdah_needs_slot(
-  attempts smallint, max_attempts smallint, job_key text, payload json
-) returns boolean
+-- A job that may be leased only to start at once. If it were prefetched, a crash would spend its last
+-- attempt, or one that it is no longer forgiven; an add to a keyed batch would split that batch; or a
+-- flag could become forbidden while the job waited.
+create function @schema.howdah_needs_slot(job @schema._private_jobs, gates @schema.howdah_gates)
+returns boolean
 language sql immutable as $body$
-  select attempts + 1 >= max_attempts or (job_key is not null and json_typeof(payload) = 'array')
+  select job.attempts + 1 >= job.max_attempts
+    or job.key is not null and json_typeof(job.payload) = 'array'
+    or job.flags is not null and (gates.flags_may_change or job.flags ? 'howdah.crashed')
 $body$;

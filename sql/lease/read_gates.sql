@@ -1,16 +1,19 @@
--- `limits` maps a task's id to what src/db/lease.ts calls its Limit.
-create function @schema.howdah_read_gates(forbidden_flags text[], limits jsonb)
+-- Adds to what the node asks for the pauses, and the caps and budgets that are used up.
+create function @schema.howdah_read_gates(ask @schema.howdah_lease_request)
 returns @schema.howdah_gates
 language plpgsql as $body$
 declare
-  gates @schema.howdah_gates := (forbidden_flags, '{}', '{}', null);
+  gates @schema.howdah_gates := (
+    ask.task_ids, coalesce(ask.node_now, statement_timestamp()), ask.forbidden_flags,
+    ask.flags_may_change, '{}', null, '{}'
+  );
   task record;
   hold jsonb;
 begin
   if exists (select from @schema.howdah_pauses where kind in ('task', 'queue')) then
     select coalesce(array_agg(id) filter (where kind = 'task'), '{}'),
            coalesce(array_agg(id) filter (where kind = 'queue'), '{}')
-    into gates.held_task_ids, gates.paused_queue_ids
+    into gates.held_task_ids, gates.closed_queue_ids
     from (
       select kind, case kind
         when 'task' then (select id from @schema._private_tasks where identifier = name)
@@ -20,11 +23,11 @@ begin
     ) as paused
     where id is not null;
   end if;
-  if limits is null then
+  if ask.limits is null then
     return gates;
   end if;
 
-  for task in select key as id, value -> 'cap' as cap, value -> 'rate' as rate from jsonb_each(limits)
+  for task in select key as id, value -> 'cap' as cap, value -> 'rate' as rate from jsonb_each(ask.limits)
   loop
     foreach hold in array array[
       jsonb_build_object('path', task.rate -> 'path', 'keys', task.rate -> 'spent'),

@@ -1,3 +1,4 @@
+-- `holds` is one task's part of howdah_gates.held_keys.
 create function @schema.howdah_has_held_key(payload json, holds jsonb) returns boolean
 language plpgsql immutable as $body$
 begin

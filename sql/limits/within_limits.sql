@@ -1,18 +1,22 @@
--- The picked jobs that stay within their tasks' caps and rate allowances. Leases of one capped task
+-- The locked jobs that stay within their tasks' caps and rate allowances. Leases of one capped task
 -- take turns from here until they commit, so that each counts what the others took.
-create function @schema.howdah_within_limits(picked tid[], limits jsonb) returns tid[]
+create function @schema.howdah_within_limits(locked tid[], limits jsonb) returns tid[]
 language plpgsql as $body$
 declare
   task record;
   leased jsonb := '{}';
-  limited_task_ids constant integer[] := array(
+  limited_task_ids integer[];
+begin
+  if limits is null then
+    return locked;
+  end if;
+  limited_task_ids := array(
     select distinct task_id from @schema._private_jobs
-    where ctid = any (picked)
+    where ctid = any (locked)
       and array_position(array(select jsonb_object_keys(limits)::integer), task_id) is not null
   );
-begin
   if limited_task_ids = '{}' then
-    return picked;
+    return locked;
   end if;
 
   for task in
@@ -33,7 +37,7 @@ begin
     with job as (
       select ctid, task_id, job_queue_id, row_number() over (order by priority, run_at, id) as place,
              limits -> task_id::text -> 'cap' as cap, limits -> task_id::text -> 'rate' as rate, payload
-      from @schema._private_jobs where ctid = any (picked)
+      from @schema._private_jobs where ctid = any (locked)
     ), keyed as (
       select ctid, task_id, job_queue_id, place, (cap -> 'limit')::integer as cap_limit,
              cap_key, rate_key, coalesce(rate -> 'allowances' -> rate_key, rate -> 'limit')::integer

@@ -9,11 +9,12 @@ create type @schema.howdah_outcome as (
   run_at timestamptz,
   -- The result of a job that is done; otherwise what remains of a batch.
   data json,
+  -- Null if it never started.
   ran_ms double precision,
   -- How long the history keeps it.
   keep_ms double precision,
   -- What becomes of a job that failed for good: 'keep', 'dead-letter' or 'discard'.
   on_failure text,
-  -- A rate limit kept it from starting.
-  was_held_back boolean
+  -- It may have brought its thread down, and is forgiven that once.
+  is_crash_suspect boolean
 );

@@ -65,7 +65,8 @@ begin
     update @schema._private_jobs
     set locked_at = null, locked_by = null, attempts = greatest(attempts - 1, 0)
     where id = any (array(
-      select id from unnest(outcomes) where kind = 'returned' and job_key is null and data is null
+      select id from unnest(outcomes)
+      where kind = 'returned' and job_key is null and data is null and not is_crash_suspect
     )) and locked_by = node_id and locked_at <= horizon and attempts < max_attempts
       and id <> all (busy_ids);
     get diagnostics returned = row_count;

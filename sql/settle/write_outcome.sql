@@ -35,24 +35,28 @@ begin
   elsif not is_superseded then
     update @schema._private_jobs
     set locked_at = null, locked_by = null, attempts = greatest(attempts - 1, 0),
-        run_at = next_run_at, payload = coalesce(outcome.data, payload)
+        run_at = next_run_at, payload = coalesce(outcome.data, payload),
+        flags = case
+          when outcome.is_crash_suspect then coalesce(flags, '{}') || '{"howdah.crashed": true}'
+          else flags
+        end
     where id = job.id;
     return outcome.kind = 'returned';
 
-  elsif json_typeof(job.payload) <> 'array' or outcome.job_key = (
+  elsif outcome.ran_ms is null and json_typeof(job.payload) <> 'array' or outcome.job_key = (
     select @schema.howdah_unique_key(identifier, job.payload)
     -- Not every payload has such a key: jsonb refuses some.
     from @schema._private_tasks where id = job.task_id and outcome.job_key ~ ':[0-9a-f]{32}$'
   ) then
+    -- But for the lease it would have been overwritten or deleted; or its successor is its twin.
     delete from @schema._private_jobs where id = job.id;
 
-  elsif coalesce(
+  elsif json_typeof(job.payload) = 'array' and coalesce(
     (select json_typeof(payload) = 'array' from @schema._private_jobs where key = outcome.job_key),
-    outcome.was_held_back
+    outcome.ran_ms is null
   ) then
     -- But for the lease, the two batches would have been joined, with all their attempts. A later one
-    -- that has already run looks like a removal. Rate limits give batches back all the time, so there
-    -- the doubt must not cost their entries.
+    -- that has already run looks like a removal, and that doubt must not cost a batch its only start.
     update @schema._private_jobs
     set locked_at = null, locked_by = null, attempts = 0,
         run_at = next_run_at, payload = coalesce(outcome.data, payload)
@@ -60,10 +64,10 @@ begin
     return outcome.kind = 'returned';
 
   else
-    -- A batch's entries may still matter to someone, so it stays, without attempts.
+    -- Its work may still matter to someone, so it stays, without attempts.
     update @schema._private_jobs
     set locked_at = null, locked_by = null, payload = coalesce(outcome.data, payload),
-        last_error = 'This batch was replaced or removed while leased, and then not run to its end'
+        last_error = 'This job was replaced or removed while leased, and then not run to its end'
     where id = job.id;
   end if;
   return false;

@@ -4,8 +4,8 @@ import { mkdir } from "node:fs/promises";
 import { resolve } from "node:path";
 
 import { startPostgres } from "../embedded/postgres.ts";
-import { runWith } from "../graphile/runner.ts";
-import type { Setup } from "../graphile/setup.ts";
+import { startNode } from "../api/prepare-node.ts";
+import type { Setup } from "../api/setup.ts";
 import { taskPathOf } from "../tasks/discover.ts";
 
 export interface DevFlags {
@@ -25,18 +25,21 @@ export async function dev(setup: Setup, { data, dbPort }: DevFlags): Promise<voi
     if (!existsSync(tasks)) await mkdir(tasks, { recursive: true });
     const adminToken = settings.adminToken ?? randomBytes(12).toString("base64url");
     const http = settings.http ?? DEFAULT_HTTP;
-    const runner = await runWith({
-      ...setup,
-      settings: {
-        ...settings,
-        connectionString: server.url,
-        listenConnection: undefined,
-        watch: true,
-        http,
-        keepCompleted: settings.keepCompleted ?? DEFAULT_HISTORY_MS,
-        adminToken,
+    const node = await startNode(
+      {
+        ...setup,
+        settings: {
+          ...settings,
+          connectionString: server.url,
+          listenConnection: undefined,
+          watch: true,
+          http,
+          keepCompleted: settings.keepCompleted ?? DEFAULT_HISTORY_MS,
+          adminToken,
+        },
       },
-    });
+      false,
+    );
     logger.info(`The database keeps its data in ${server.dataFolder}`);
     // Not through the logger, and only a token that was made for this run.
     const token = settings.adminToken ? "your HOWDAH_ADMIN_TOKEN" : `the token ${adminToken}`;
@@ -44,7 +47,7 @@ export async function dev(setup: Setup, { data, dbPort }: DevFlags): Promise<voi
     process.stderr.write(
       `\nexport DATABASE_URL=${server.url}\nSign in to ${place} with ${token}\n\n`,
     );
-    await runner.promise;
+    await node.finished;
   } finally {
     await server.stop();
     await server.remove();

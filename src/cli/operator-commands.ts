@@ -6,7 +6,7 @@ import { Connections } from "../db/connections.ts";
 import type { JobFilter } from "../db/job-list.ts";
 import { readMigrations } from "../db/migration-files.ts";
 import { pendingMigrations, readSchemaState } from "../db/schema-state.ts";
-import type { Setup } from "../graphile/setup.ts";
+import type { Setup } from "../api/setup.ts";
 import { HowdahError, messageOf } from "../support/errors.ts";
 import { counted, print } from "./output.ts";
 import type { OutputFlags } from "./output.ts";

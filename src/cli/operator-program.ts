@@ -1,8 +1,8 @@
 import { Option } from "commander";
 import type { Command } from "commander";
 
-import { migrateWith } from "../graphile/runner.ts";
-import type { Setup } from "../graphile/setup.ts";
+import { migrateWith } from "../api/runner.ts";
+import type { Setup } from "../api/setup.ts";
 import type { AddFlags } from "./add-command.ts";
 import type * as Commands from "./operator-commands.ts";
 import type { Flags } from "./operator-commands.ts";

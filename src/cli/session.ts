@@ -2,7 +2,7 @@ import { Admin } from "../client/admin.ts";
 import { clientDatabase } from "../client/services.ts";
 import { Connections } from "../db/connections.ts";
 import type { Database } from "../db/database.ts";
-import type { Setup } from "../graphile/setup.ts";
+import type { Setup } from "../api/setup.ts";
 import { codeOf, HowdahError, messageOf } from "../support/errors.ts";
 
 export interface Session {

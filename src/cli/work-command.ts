@@ -1,8 +1,9 @@
 import { existsSync } from "node:fs";
 
 import { checkCleanupTasks } from "../client/cleanup.ts";
-import { migrateWith, runOnceWith, runWith } from "../graphile/runner.ts";
-import type { Setup } from "../graphile/setup.ts";
+import { startNode } from "../api/prepare-node.ts";
+import { migrateWith } from "../api/runner.ts";
+import type { Setup } from "../api/setup.ts";
 import { discoverTasks, taskPathOf } from "../tasks/discover.ts";
 import { loadTasks } from "../tasks/load.ts";
 
@@ -18,18 +19,16 @@ export async function work(setup: Setup, modes: Modes): Promise<void> {
     setup.logger.info("The schema is up to date");
   } else if (modes.cleanup !== undefined) {
     await cleanUp(setup, modes.cleanup);
-  } else if (modes.once) {
-    await runOnceWith(setup);
   } else {
-    const runner = await runWith(setup);
-    await runner.promise;
+    const node = await startNode(setup, modes.once === true);
+    await node.finished;
   }
 }
 
 async function cleanUp(setup: Setup, list: string): Promise<void> {
   const tasks = checkCleanupTasks(list.split(",").map((task) => task.trim()));
   const { settings, logger } = setup;
-  const { utilsWith } = await import("../graphile/worker-utils.ts");
+  const { utilsWith } = await import("../api/worker-utils.ts");
   const utils = await utilsWith(setup);
   try {
     // graphile-worker nodes that are running would not notice if their tasks got new ids.

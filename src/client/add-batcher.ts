@@ -28,8 +28,8 @@ export class AddBatcher {
     this.#db = db;
   }
 
-  /** For a job that was given no key. */
-  async add(job: NewJob): Promise<DbJob> {
+  /** For a job that was given no key. One that must go alone is added on `ownDb`. */
+  async add(job: NewJob, ownDb: Queryable): Promise<DbJob> {
     // The first use of a name, and any use of a key, can wait on someone's open transaction, and must
     // not make others wait.
     const names = `${job.identifier}\0${job.queueName ?? ""}`;
@@ -37,7 +37,7 @@ export class AddBatcher {
       this.#knownNames.has(names) &&
       !this.#keyedTasks.has(job.identifier) &&
       job.payload.length <= MAX_SHARED_PAYLOAD;
-    const row = await (mayShare ? this.#share(job) : insertJob(this.#db, job, "replace"));
+    const row = await (mayShare ? this.#share(job) : insertJob(ownDb, job, "replace"));
     if (row.key !== null) this.#keyedTasks.add(job.identifier);
     if (this.#knownNames.size >= MAX_KNOWN_NAMES) this.#knownNames.clear();
     this.#knownNames.add(names);

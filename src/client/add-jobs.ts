@@ -11,6 +11,8 @@ import { checkNewPayload, newJob } from "./new-job.ts";
 
 export interface ProducerParts {
   readonly db: Queryable;
+  /** Lets several producers share their statements. */
+  readonly batcher?: AddBatcher;
   /** The same schema, on a connection of the caller's. */
   readonly on: (client: ClientBase) => Queryable;
   readonly useNodeTime: boolean;
@@ -29,7 +31,7 @@ export class Producer {
 
   constructor(parts: ProducerParts) {
     this.#parts = parts;
-    this.#batcher = new AddBatcher(parts.db);
+    this.#batcher = parts.batcher ?? new AddBatcher(parts.db);
   }
 
   async addJob(task: unknown, payload: unknown, spec: TaskSpec = {}): Promise<Job> {
@@ -42,7 +44,7 @@ export class Producer {
     const mayShare =
       !client && job.jobKey === null && job.policy === null && jobKeyMode === "replace";
     const row = await (mayShare
-      ? this.#batcher.add(job)
+      ? this.#batcher.add(job, db)
       : insertJob(client ? on(client) : db, job, jobKeyMode));
     onAdded?.(job.identifier, 1);
     return asJob(row, job);

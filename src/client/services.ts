@@ -7,7 +7,8 @@ import { completeHeldJob, saveProgress } from "../db/held.ts";
 import { findQueueName } from "../db/names.ts";
 import { Schema } from "../db/schema.ts";
 import type { Logger } from "../support/logger.ts";
-import type { HandlerServices } from "../tasks/types.ts";
+import type { DatabaseHelpers, HandlerServices } from "../tasks/types.ts";
+import { AddBatcher } from "./add-batcher.ts";
 import { Producer } from "./add-jobs.ts";
 import type { ProducerParts } from "./add-jobs.ts";
 
@@ -33,7 +34,7 @@ export function clientDatabase(
   });
 }
 
-/** The helpers that need no job, on the application's connections. */
+/** What handlers and producers do on the application's connections. */
 export function makeServices(
   source: ClientSource,
   settings: ClientSettings,
@@ -42,15 +43,24 @@ export function makeServices(
 ): HandlerServices {
   const db = clientDatabase(source, settings, logger);
   // Unprepared, as a statement that a pooler refuses would spoil the caller's transaction.
-  const on = (client: ClientBase): Database =>
-    clientDatabase(sameClient(client), { ...settings, noPreparedStatements: true }, logger);
-  const producer = new Producer({ db, on, useNodeTime: settings.useNodeTime, onAdded });
-  const clients = patient(source);
-  const withPgClient: WithPgClient = (callback) => borrow(clients, (client) => callback(client));
-
+  const unprepared = clientDatabase(source, { ...settings, noPreparedStatements: true }, logger);
+  const on = (client: ClientBase): Database => unprepared.through(sameClient(client));
+  const shared = { batcher: new AddBatcher(db), on, useNodeTime: settings.useNodeTime, onAdded };
   return {
     logger,
     context: undefined,
+    source,
+    helpersOn(lender) {
+      const clients = patient(lender);
+      const own = db.through(clients);
+      return databaseHelpers(clients, own, new Producer({ ...shared, db: own }));
+    },
+  };
+}
+
+function databaseHelpers(clients: ClientSource, db: Database, producer: Producer): DatabaseHelpers {
+  const withPgClient: WithPgClient = (callback) => borrow(clients, (client) => callback(client));
+  return {
     withPgClient,
     query: (text, values) => withPgClient((client) => client.query(text, values)),
     addJob: (task, payload, spec) => producer.addJob(task, payload, spec),

@@ -2,10 +2,14 @@ import { EventEmitter } from "node:events";
 
 import type { Notification, PoolClient } from "pg";
 
+import type { CronEvent } from "../cron/events.ts";
 import type { ParsedCronItem } from "../cron/types.ts";
+import type { Heartbeat } from "../db/nodes.ts";
 import { messageOf } from "../support/errors.ts";
 import type { Logger } from "../support/logger.ts";
 import type { Ending } from "../tasks/outcome.ts";
+import type { JobReport } from "../worker-thread/protocol.ts";
+import type { Executor, Exit } from "./executors/executor.ts";
 import type { HeldJob } from "./held-job.ts";
 import type { Signal } from "./signals.ts";
 
@@ -16,6 +20,25 @@ export interface CronTick {
 }
 
 interface EventArguments {
+  // Between the node's own parts.
+  /** The database may have jobs that the last lease did not see. */
+  workAvailable: [];
+  /** Jobs have started, ended or been written, or a lease has come back. */
+  progress: [];
+  jobReport: [report: JobReport];
+  executorsChanged: [];
+  executorExited: [executor: Executor, exit: Exit];
+  /** Some task or queue was paused. */
+  paused: [];
+  migrationAnnounced: [];
+  heartbeatWanted: [];
+  heartbeatSending: [];
+  heartbeat: [reply: Heartbeat];
+  heartbeatMissed: [];
+  /** The database reports that peers declared this node dead. */
+  fenced: [];
+
+  // For logs, metrics, plugins and graphile-worker's events.
   /** Only while `areJobsWatched`, as it costs a message for each job. */
   jobStarted: [job: HeldJob];
   /** For every job that starts, but up to a tick late. */
@@ -39,7 +62,7 @@ interface EventArguments {
   cronDue: [tick: CronTick];
   /** This node added the tick's job. */
   cronTicked: [tick: CronTick];
-  schedulesSeen: [version: string];
+  cron: [event: CronEvent];
   crontabLoaded: [items: readonly ParsedCronItem[]];
   started: [tasks: string[]];
   jobsLeased: [jobs: readonly HeldJob[]];
@@ -55,9 +78,9 @@ interface EventArguments {
 
 export type NodeEventName = keyof EventArguments;
 
-/** What a node does, for logs and for graphile-worker's events. No listener can disturb the node. */
+/** What happens in a node. A part calls those after it on a job's way, and tells the others here. */
 export class NodeEvents {
-  readonly #emitter = new EventEmitter();
+  readonly #emitter = new EventEmitter().setMaxListeners(0);
   readonly #logger: Logger;
   readonly #watchers: (() => boolean)[] = [];
 
@@ -73,6 +96,20 @@ export class NodeEvents {
     this.#watchers.push(isWatching);
   }
 
+  /** Resolves at the first progress after which the condition holds. */
+  until(isMet: () => boolean): Promise<void> {
+    return new Promise((resolve) => {
+      const check = (): void => {
+        if (!isMet()) return;
+        this.#emitter.off("progress", check);
+        resolve();
+      };
+      this.#emitter.on("progress", check);
+      check();
+    });
+  }
+
+  /** No listener can disturb the node. */
   on<Name extends NodeEventName>(
     name: Name,
     listener: (...args: EventArguments[Name]) => void,

@@ -1,21 +1,23 @@
 import { readHead, readJob, readPayloadText, readRunAtMs } from "../db/job-record.ts";
 import type { JobHead } from "../db/job-record.ts";
 import type { Job } from "../db/job.ts";
+import type { AbortCause } from "../tasks/abort.ts";
 import type { Attempt } from "../tasks/outcome.ts";
 import type { KnownTask } from "./task-catalog.ts";
 
 /** The id under which a node holds its locks. */
 export interface Identity {
   readonly id: string;
-  /** Null for a worker that does not register. */
+  /** A fencing token for leases. Null for a worker that does not register. */
   epoch: number | null;
   /** Until this time on the monotonic clock, no peer can have given the node up for dead. */
   trustedUntil: number;
+  /** Peers have given it up for dead, so nothing is written under it. */
   isFenced: boolean;
 }
 
 /** What the jobs of one lease have in common. */
-export interface Batch {
+export interface Receipt {
   readonly identity: Identity;
   /** In microseconds since 1970. */
   readonly lockedAt: number;
@@ -26,10 +28,8 @@ export interface Batch {
 /** Consecutive jobs of one named queue, held under one lock on that queue. */
 export interface QueueRun {
   readonly queueId: number;
-  /** Those whose turn has not come, in order. */
-  readonly pending: HeldJob[];
-  /** How many are ready or dispatched. The next becomes ready only at 0. */
-  inPlay: number;
+  /** How many have not ended. */
+  unended: number;
   /** The queue is freed with the last outcome. */
   unwritten: number;
 }
@@ -38,22 +38,25 @@ export interface QueueRun {
 export class HeldJob implements Attempt {
   readonly head: JobHead;
   readonly task: KnownTask;
-  readonly batch: Batch;
+  readonly receipt: Receipt;
   record: string;
+  /** It was leased only to start at once. */
+  needsSlot = false;
+  /** Its rate limit had no room, so it goes straight back. */
+  isOverLimit = false;
   run: QueueRun | undefined = undefined;
-  /** How often it was taken back from a thread that did not get to it. */
-  bounces = 0;
-  /** It must go back without starting: it was cancelled, or its rate limit had no room. */
-  isWithdrawn = false;
-  /** When it was last seen to start, on the monotonic clock. */
+  /** On the monotonic clock. */
   startedAt: number | undefined = undefined;
+  /** Set once it has been told to stop, and has only a moment to do so. */
+  abort: { readonly cause: AbortCause; readonly at: number } | undefined = undefined;
+  hasEnded = false;
   #job: Job | undefined;
 
-  constructor(record: string, batch: Batch, taskById: (id: number) => KnownTask) {
+  constructor(record: string, receipt: Receipt, taskById: (id: number) => KnownTask) {
     this.record = record;
     this.head = readHead(record);
     this.task = taskById(this.head.taskId);
-    this.batch = batch;
+    this.receipt = receipt;
   }
 
   /** For a failure that the thread could not report. A function is beyond reach here. */
@@ -61,14 +64,9 @@ export class HeldJob implements Attempt {
     return this.task.policy?.backoff;
   }
 
-  /** It was leased into a slot of its own: see howdah_needs_slot. */
-  get needsSlot(): boolean {
-    return this.head.attempts >= this.head.maxAttempts || this.head.isKeyedBatch;
-  }
-
   /** From its `run_at` to its start. */
   get waitMs(): number {
-    const { lockedAt, receivedAt } = this.batch;
+    const { lockedAt, receivedAt } = this.receipt;
     const waitMs = lockedAt / 1000 - readRunAtMs(this.record) + (this.startedAt ?? 0) - receivedAt;
     return waitMs > 0 && waitMs < Infinity ? waitMs : 0;
   }
@@ -77,13 +75,8 @@ export class HeldJob implements Attempt {
   get job(): Job {
     return (this.#job ??= readJob(this.record, JSON.parse(readPayloadText(this.record) || "null"), {
       taskIdentifier: this.task.name,
-      nodeId: this.batch.identity.id,
-      lockedAt: this.batch.lockedAt,
+      nodeId: this.receipt.identity.id,
+      lockedAt: this.receipt.lockedAt,
     }));
-  }
-
-  /** A slice of a string keeps the whole alive, and a long job must not keep its whole batch. */
-  detachRecord(): void {
-    this.record = Buffer.from(this.record).toString();
   }
 }

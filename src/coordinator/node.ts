@@ -1,40 +1,96 @@
+import type { Pool, PoolClient } from "pg";
+
+import { makeServices } from "../client/services.ts";
 import type { Settings } from "../config/settings.ts";
 import { deferred, ignore } from "../support/deferred.ts";
-import { HowdahError } from "../support/errors.ts";
+import { HowdahError, messageOf } from "../support/errors.ts";
 import type { Logger } from "../support/logger.ts";
 import { startAll, stopAll } from "../support/service.ts";
 import type { Service } from "../support/service.ts";
+import { taskPathOf } from "../tasks/discover.ts";
+import type { Handlers, HandlerServices } from "../tasks/types.ts";
+import { Slots } from "../worker-thread/slots.ts";
+import { DeadNodeRecovery } from "./cluster/dead-node-recovery.ts";
+import { HeartbeatThread } from "./cluster/heartbeat-thread.ts";
+import { Membership, newIdentity } from "./cluster/membership.ts";
+import { stopOnBreakingRevision } from "./cluster/revision-check.ts";
 import type { NodeContext } from "./context.ts";
+import { cronService } from "./cron.ts";
+import type { Crontab } from "./cron.ts";
+import { oneClientDatabases, pooledDatabases } from "./databases.ts";
+import type { ClusterDatabases, Databases } from "./databases.ts";
+import { Dispatcher } from "./dispatch/dispatcher.ts";
+import { Supervisor } from "./dispatch/supervisor.ts";
 import { NodeEvents } from "./events.ts";
-import { crewsFor } from "./executors/crews.ts";
-import type { CrewSource } from "./executors/crews.ts";
-import { Janitor } from "./janitor.ts";
+import { ExecutorPool } from "./executors/executor-pool.ts";
+import type { ExecutorFactory } from "./executors/executor.ts";
+import { inlineExecutor } from "./executors/inline.ts";
+import { threadFactory } from "./executors/thread-factory.ts";
+import { HeldJobs } from "./held-jobs.ts";
 import { logJobs } from "./job-log.ts";
-import type { LeaserParts } from "./leaser.ts";
-import type { Link } from "./link.ts";
-import { Observers } from "./observers.ts";
-import { Pipeline } from "./pipeline.ts";
+import { LeaseSizer } from "./lease/lease-sizer.ts";
+import { Leaser } from "./lease/leaser.ts";
+import type { ForbiddenFlags } from "./lease/leaser.ts";
+import { Listener } from "./lease/listener.ts";
+import { RateLimiter } from "./lease/rate-limiter.ts";
+import { activityRecorder } from "./maintenance/activity-recorder.ts";
+import { deadLetterMover } from "./maintenance/dead-letter-mover.ts";
+import { functionPruner } from "./maintenance/function-pruner.ts";
+import { historyPruner } from "./maintenance/history-pruner.ts";
+import { lockRefresher } from "./maintenance/lock-refresher.ts";
+import { policyPublisher } from "./maintenance/policy-publisher.ts";
+import type { PolicyPublisher } from "./maintenance/policy-publisher.ts";
+import { StaleLockReset } from "./maintenance/stale-lock-reset.ts";
+import { PluginObservers } from "./plugin-observers.ts";
+import { Settler } from "./settle/settler.ts";
 import { Shutdown, timetableFor } from "./shutdown.ts";
+import { TaskCatalog } from "./task-catalog.ts";
+import { Watcher } from "./watcher.ts";
 
-export interface NodeOptions extends CrewSource {
+export interface NodeOptions {
   readonly settings: Settings;
   readonly logger: Logger;
   readonly logsSuccess: boolean;
   /** Stop as soon as nothing is left to run. */
   readonly once: boolean;
-  readonly forbiddenFlags: LeaserParts["forbiddenFlags"];
-  readonly makeLink: (context: NodeContext, pipeline: () => Pipeline) => Link;
+  readonly pgPool: Pool | undefined;
+  /** The caller's one connection, to use for everything. */
+  readonly client: PoolClient | undefined;
+  /** Closures, which can only run inline. Without them, the tasks come from the task folder. */
+  readonly handlers: Handlers | undefined;
+  /** For `helpers.context`, inline. */
+  readonly handlerContext: unknown;
+  readonly forbiddenFlags: ForbiddenFlags;
+  /** Without one, the node runs no cron at all. */
+  readonly crontab: Crontab | undefined;
 }
 
-/** One worker of the cluster. This is where its parts are started in order, and stopped again. */
+/** One worker of the cluster. This is where its parts are built, started in order and stopped again. */
 export class Node {
   readonly context: NodeContext;
-  readonly link: Link;
-  readonly pipeline: Pipeline;
+  readonly databases: Databases;
+  readonly slots: Slots;
+  readonly held = new HeldJobs();
+  readonly catalog: TaskCatalog;
+  readonly executors: ExecutorPool;
+  readonly settler: Settler;
+  readonly dispatcher: Dispatcher;
+  readonly supervisor: Supervisor;
+  readonly rateLimiter: RateLimiter;
+  readonly leaser: Leaser;
+  readonly cron: Service | undefined;
+  /** Undefined while nothing runs handlers or adds jobs on the main thread. */
+  #services: HandlerServices | undefined;
   readonly #options: NodeOptions;
-  readonly #janitor: Janitor;
-  readonly #extras: Service[] = [];
-  readonly #surroundings: Service[] = [];
+  readonly #publisher: PolicyPublisher;
+  #membership: Membership | undefined;
+  #recovery: DeadNodeRecovery | undefined;
+  /** These start first and stop last. */
+  readonly #outer: Service[] = [];
+  /** These keep the node in the cluster. They start together, and stop after its last job. */
+  readonly #cluster: Service[] = [];
+  /** These start last, and stop as soon as the node begins to. */
+  readonly #inner: Service[] = [];
   readonly #stopRequested = deferred();
   readonly #hurried = deferred();
   readonly #finished = deferred();
@@ -44,34 +100,53 @@ export class Node {
   #fault: { error: unknown } | undefined;
 
   constructor(options: NodeOptions) {
-    const { settings, logger } = options;
-    const events = new NodeEvents(logger);
-    this.#options = options;
-    this.context = {
+    const { settings, logger, client, crontab } = options;
+    const context = (this.context = {
       settings,
       logger,
-      events,
+      events: new NodeEvents(logger),
+      identity: newIdentity(client === undefined),
       nodeNow: () => (settings.useNodeTime ? new Date() : null),
-      giveUp: (error) => this.#giveUp(error),
-    };
-    const link = options.makeLink(this.context, () => this.pipeline);
-    this.link = link;
-    this.pipeline = new Pipeline(this.context, {
-      leases: link.leases,
-      results: link.results,
-      isLockstep: link.isLockstep,
-      crews: crewsFor(this.context, options),
-      forbiddenFlags: options.forbiddenFlags,
-      identity: () => link.identity,
-      doubtIdentity: () => link.doubtIdentity(),
-      aboutToRun: () => link.aboutToRun(),
+      giveUp: (error: unknown) => this.#giveUp(error),
     });
-    const nodeId = (): string => link.identity.id;
-    this.#janitor = new Janitor(this.context, link.chores, this.pipeline.catalog, nodeId);
+    this.#options = options;
+    this.databases = client
+      ? oneClientDatabases(settings, logger, client)
+      : pooledDatabases(settings, logger, options.pgPool);
+    const { leases, results, chores, cluster } = this.databases;
+    const { held } = this;
+
+    // The way of a job, from its end to its beginning.
+    const slots = (this.slots = Slots.create(settings.concurrency));
+    const sizer = new LeaseSizer(settings.concurrency);
+    const catalog = (this.catalog = new TaskCatalog(leases, settings));
+    const settler = (this.settler = new Settler(context, results, held));
+    const pool = (this.executors = new ExecutorPool(context, slots, this.#executorFactory()));
+    const dispatcher = (this.dispatcher = new Dispatcher(context, { slots, pool, sizer, settler }));
+    this.supervisor = new Supervisor(context, pool, dispatcher);
+    const rateLimiter = (this.rateLimiter = new RateLimiter(context, leases, dispatcher));
+    this.leaser = new Leaser(context, {
+      ...{ db: leases, catalog, held, sizer, rateLimiter, dispatcher, settler },
+      forbiddenFlags: options.forbiddenFlags,
+      isLockstep: cluster === undefined,
+    });
+
+    this.#publisher = policyPublisher(context, chores, catalog);
+    const upkeep = [this.#publisher, deadLetterMover(context, chores, catalog)];
     // On one client, periodic work would land in the middle of handlers' transactions.
-    this.attach(link.isLockstep ? onlyAtStart(this.#janitor) : this.#janitor);
-    if (settings.plugins.length > 0) this.surround(new Observers(this.context, nodeId));
-    logJobs(events, logger, options.logsSuccess);
+    if (cluster) this.#inner.push(...upkeep, historyPruner(context, chores, catalog));
+    else this.#inner.push(...upkeep.map(onlyAtStart));
+    if (cluster) this.#joinCluster(cluster);
+    if (client) this.#cluster.push(giveUpWhenClosed(client, context));
+    this.cron = crontab && cronService(context, chores, crontab);
+    if (this.cron) this.#inner.push(this.cron);
+    if (settings.watch && options.handlers === undefined) {
+      this.#inner.push(
+        new Watcher("the tasks", taskPathOf(settings), () => this.#reload(), logger),
+      );
+    }
+    if (settings.plugins.length > 0) this.#outer.push(new PluginObservers(context));
+    logJobs(context.events, logger, options.logsSuccess);
     this.#finished.promise.catch(ignore);
   }
 
@@ -86,22 +161,28 @@ export class Node {
 
   /** Why the node cannot take jobs now, if it cannot. */
   get problem(): string | undefined {
-    const { leaser, settler } = this.pipeline;
     if (this.#isStopping) return "The node is shutting down";
     if (!this.#hasStarted) return "The node is starting";
-    return (
-      this.link.problem ?? settler.outage.cause ?? settler.rejection.cause ?? leaser.trouble.cause
-    );
+    const { settler, leaser, executors } = this;
+    const cause = this.#membership?.retries.cause ?? settler.problem ?? leaser.retries.cause;
+    return cause ?? executors.problem;
   }
 
-  /** Adds a service that starts once the schema is ready, and stops when the node begins to. */
-  attach(service: Service): void {
-    this.#extras.push(service);
+  /** For handlers that run inline, and for adding jobs. */
+  get services(): HandlerServices {
+    const { settings, logger, events } = this.context;
+    const onAdded = (task: string, count: number): void => events.emit("jobsAdded", task, count);
+    return (this.#services ??= makeServices(
+      this.databases.application(),
+      settings,
+      logger,
+      onAdded,
+    ));
   }
 
   /** Adds a service that starts before everything else, and stops after it. */
   surround(service: Service): void {
-    this.#surroundings.push(service);
+    this.#outer.push(service);
   }
 
   /** Resolves with true once the node is taking jobs. If not, `finished` will say why. */
@@ -126,58 +207,89 @@ export class Node {
     return this.finished.catch(ignore);
   }
 
-  /** Loads the tasks afresh. Running jobs finish on the old code, which stays if the new fails. */
-  async reloadTasks(): Promise<void> {
-    const tasks = await this.pipeline.workforce.load();
-    await this.pipeline.catalog.register(tasks);
-    await this.#janitor.publish();
-    this.context.events.emit(
-      "tasksLoaded",
-      tasks.map((task) => task.name),
-    );
-    this.pipeline.wake();
+  #executorFactory(): () => Promise<ExecutorFactory> {
+    const { context, slots } = this;
+    const { handlers, handlerContext } = this.#options;
+    const endpoint = this.databases.cluster?.connections.endpoint;
+    if (endpoint && context.settings.threads > 0) return threadFactory(context, slots, endpoint);
+    const parts = { slots, handlers, handlerContext, services: this.services };
+    return () => Promise.resolve((id) => inlineExecutor(id, context, parts));
+  }
+
+  #joinCluster(cluster: ClusterDatabases): void {
+    const { context } = this;
+    const { chores } = this.databases;
+    const staleLocks = new StaleLockReset(context, chores);
+    this.#membership = new Membership(context, cluster.heartbeats);
+    this.#recovery = new DeadNodeRecovery(context, chores);
+    this.#cluster.push(this.#recovery, lockRefresher(context, chores, this.held, this.leaser));
+    if (context.settings.threads === 0) {
+      this.#cluster.push(new HeartbeatThread(context, cluster.connections.endpoint.config));
+    }
+    if (this.#options.once) {
+      this.#cluster.push({ start: () => staleLocks.sweep().then(ignore), stop: ignore });
+    } else {
+      const listener = new Listener(context, cluster, chores);
+      this.#cluster.push(staleLocks, activityRecorder(context, chores), listener);
+      this.#inner.push(functionPruner(context, chores));
+      stopOnBreakingRevision(context, chores);
+    }
   }
 
   async #start(): Promise<void> {
-    const { link, pipeline } = this;
-    const { logger, settings, once } = this.#options;
-    await startAll(this.#surroundings);
-    const [tasks] = await Promise.all([pipeline.workforce.load(), link.prepareSchema()]);
+    const { logger, settings, events } = this.context;
+    await startAll(this.#outer);
+    const [tasks] = await Promise.all([this.executors.load(), this.databases.prepareSchema()]);
     const taskNames = tasks.map((task) => task.name);
-    this.context.events.emit("tasksLoaded", taskNames);
+    events.emit("tasksLoaded", taskNames);
     const steps = [
-      () => Promise.all([pipeline.catalog.register(tasks), link.join(!once)]),
-      () => startAll(this.#extras),
+      () => Promise.all([this.catalog.register(tasks), this.#startClusterServices()]),
+      () => startAll(this.#inner),
     ];
     for (const step of steps) if (!this.#isStopping) await step();
     if (this.#isStopping) return;
 
     this.#hasStarted = true;
-    pipeline.leaser.start();
+    this.leaser.start();
     const { concurrency: slots, threads } = settings;
     const place = threads === 0 ? "inline" : `on ${threads} thread${threads === 1 ? "" : "s"}`;
     logger.info(`Ready to run ${slots} job${slots === 1 ? "" : "s"} at a time, ${place}`, {
-      nodeId: link.identity.id,
+      nodeId: this.context.identity.id,
       tasks: taskNames,
     });
-    this.context.events.emit("started", taskNames);
+    events.emit("started", taskNames);
     if (taskNames.length === 0) logger.warn("This node has no tasks, so it will run no jobs.");
-    if (once) void this.#runDry().then(() => this.stop());
+    if (this.#options.once) void this.#runDry().then(() => this.stop());
+  }
+
+  async #startClusterServices(): Promise<void> {
+    const starts = await Promise.allSettled([this.#membership?.start(), startAll(this.#cluster)]);
+    const cause: unknown = starts.find((start) => start.status === "rejected")?.reason;
+    if (cause) throw new HowdahError(`Cannot join the cluster: ${messageOf(cause)}`, { cause });
+  }
+
+  async #reload(): Promise<void> {
+    const tasks = await this.executors.load();
+    await this.catalog.register(tasks);
+    await this.#publisher.publish();
+    const names = tasks.map((task) => task.name);
+    this.context.events.emit("tasksLoaded", names);
+    this.context.events.emit("workAvailable");
   }
 
   /** A look that finds nothing counts only if no job was held: a job may add another. */
   async #runDry(): Promise<void> {
-    const { pipeline, link } = this;
+    const { events } = this.context;
     let leased = 0;
-    this.context.events.on("leaseEnded", (count) => (leased += count));
+    events.on("leaseEnded", (count) => (leased += count));
     const isAtRest = (): boolean =>
       this.#isStopping ||
-      (pipeline.leaser.isDry && pipeline.holdings.size === 0 && !link.awaitsRecovery);
-    await pipeline.until(isAtRest);
+      (this.leaser.isDry && this.held.size === 0 && !this.#recovery?.hasSuspects);
+    await events.until(isAtRest);
     while (leased > 0) {
       leased = 0;
-      pipeline.wake();
-      await pipeline.until(isAtRest);
+      events.emit("workAvailable");
+      await events.until(isAtRest);
     }
   }
 
@@ -188,24 +300,20 @@ export class Node {
     });
     await this.#stopRequested.promise;
 
-    const { pipeline, link } = this;
     const shutdown = new Shutdown(timetableFor(this.context.settings));
-    const extrasStopped = stopAll(this.#extras);
-    const isClean = await shutdown.drain(pipeline, this.#hurried.promise);
-    if (pipeline.holdings.size > 0) this.#giveUp(unwrittenError(pipeline));
+    const innerStopped = stopAll(this.#inner);
+    const isClean = await shutdown.drain(this, this.#hurried.promise);
+    if (this.held.size > 0) this.#giveUp(this.#unsettledError());
 
-    const dismissed = pipeline.workforce.stop(shutdown.msUntil("leftBy"));
-    await shutdown.until(
-      "leftBy",
-      Promise.all([link.leave(!isClean), extrasStopped, pipeline.limiter.stop()]),
-    );
+    const leave = (): Promise<unknown> =>
+      Promise.all([this.#membership?.leave(!isClean), stopAll(this.#cluster)]);
+    const dismissed = this.executors.stop(shutdown.msUntil("leftBy"));
+    await shutdown.until("leftBy", Promise.all([leave(), innerStopped, this.rateLimiter.stop()]));
     await shutdown.until("closedBy", dismissed);
-    await shutdown.until("closedBy", stopAll(this.#surroundings));
-    await link.close();
+    await shutdown.until("closedBy", stopAll(this.#outer));
+    await this.databases.close();
     // Whatever a start that was under way went on to open.
-    void hasStarted.then(() =>
-      Promise.all([stopAll([...this.#surroundings, ...this.#extras]), link.leave(!isClean)]),
-    );
+    void hasStarted.then(() => Promise.all([stopAll([...this.#outer, ...this.#inner]), leave()]));
 
     if (this.#fault) this.#finished.reject(this.#fault.error);
     else this.#finished.resolve();
@@ -225,15 +333,20 @@ export class Node {
     this.context.events.emit("failed", error);
     void this.stop();
   }
+
+  #unsettledError(): HowdahError {
+    const cause = this.settler.outage.cause ?? this.settler.rejection.cause ?? "Time ran out";
+    return new HowdahError(
+      `Stopped with ${this.held.size} jobs unsettled; other nodes will run them again. ${cause}`,
+    );
+  }
 }
 
 function onlyAtStart(service: Service): Service {
   return { start: () => Promise.resolve(service.start()).then(() => service.stop()), stop: ignore };
 }
 
-function unwrittenError({ holdings, settler }: Pipeline): HowdahError {
-  const cause = settler.outage.cause ?? settler.rejection.cause ?? "Time ran out";
-  return new HowdahError(
-    `Stopped with ${holdings.size} jobs unsettled; other nodes will run them again. ${cause}`,
-  );
+function giveUpWhenClosed(client: PoolClient, { giveUp }: NodeContext): Service {
+  const onEnd = (): void => giveUp(new HowdahError("The client was closed."));
+  return { start: () => void client.on("end", onEnd), stop: () => void client.off("end", onEnd) };
 }

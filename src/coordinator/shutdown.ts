@@ -1,6 +1,20 @@
 import type { Settings } from "../config/settings.ts";
 import { monotonicNow, settlesWithin } from "../support/clock.ts";
-import type { Pipeline } from "./pipeline.ts";
+import type { NodeContext } from "./context.ts";
+import type { Dispatcher } from "./dispatch/dispatcher.ts";
+import type { Supervisor } from "./dispatch/supervisor.ts";
+import type { HeldJobs } from "./held-jobs.ts";
+import type { Leaser } from "./lease/leaser.ts";
+import type { Settler } from "./settle/settler.ts";
+
+interface ShutdownParts {
+  readonly context: NodeContext;
+  readonly leaser: Leaser;
+  readonly dispatcher: Dispatcher;
+  readonly supervisor: Supervisor;
+  readonly held: HeldJobs;
+  readonly settler: Settler;
+}
 
 /** The steps of a shutdown, in milliseconds from its start. */
 export interface Timetable {
@@ -48,29 +62,24 @@ export class Shutdown {
     await settlesWithin(work, this.msUntil(step));
   }
 
-  /** Brings the pipeline to rest. Returns whether the node is sure to hold no lock. */
-  async drain(pipeline: Pipeline, hurried: Promise<void>): Promise<boolean> {
-    const { leaser, dispatcher, holdings, settler } = pipeline;
-    let isLeasing = true;
-    void leaser.stop().then(() => {
-      isLeasing = false;
-      pipeline.changed();
-    });
+  /** Brings all jobs to an end. Returns whether the node is sure to hold no lock. */
+  async drain(parts: ShutdownParts, hurried: Promise<void>): Promise<boolean> {
+    const { context, leaser, dispatcher, supervisor, held, settler } = parts;
+    const leaserStopped = leaser.stop();
     dispatcher.drain();
 
-    const idle = pipeline.until(() => dispatcher.isIdle);
+    const idle = context.events.until(() => dispatcher.isIdle);
     await this.until("abortAt", Promise.race([idle, hurried]));
-    if (!dispatcher.isIdle) dispatcher.abortRunning();
+    if (!dispatcher.isIdle) supervisor.announceShutdown();
     await this.until("haltAt", Promise.race([idle, hurried.then(() => this.#skipToHalt(idle))]));
-    dispatcher.halt();
+    supervisor.halt();
 
-    await this.until(
-      "writtenBy",
-      pipeline.until(() => !isLeasing && holdings.size === 0),
-    );
+    const written = leaserStopped.then(() => context.events.until(() => held.size === 0));
+    await this.until("writtenBy", written);
+    supervisor.stop();
     dispatcher.stop();
     settler.stop();
-    return holdings.size === 0 && !leaser.isInDoubt;
+    return held.size === 0 && !leaser.isInDoubt;
   }
 
   async #skipToHalt(idle: Promise<void>): Promise<void> {

@@ -3,51 +3,24 @@ import { findTasks, registerTasks } from "../db/names.ts";
 import type { TaskRow } from "../db/names.ts";
 import { handlingOf } from "../tasks/policy.ts";
 import type { Handling, HandlingSettings, TaskInfo, TaskPolicy } from "../tasks/policy.ts";
-import { blend, costOf, HORIZON_MS } from "./capacity.ts";
 
-/** A task that this node can run, and how long its jobs have been taking. */
-export class KnownTask {
+/** A task that this node can run. */
+export interface KnownTask {
   readonly id: number;
   readonly name: string;
-  policy: TaskPolicy | null;
-  handling: Handling;
-  /** From start to end. Until it is measured, a job counts as long and is leased only to start. */
-  wallMs = HORIZON_MS;
-  /** The part of that in which it keeps its thread from other work. */
-  busyMs = 0;
-  #isMeasured = false;
-
-  constructor({ id, identifier }: TaskRow, policy: TaskPolicy | null, handling: Handling) {
-    this.id = id;
-    this.name = identifier;
-    this.policy = policy;
-    this.handling = handling;
-  }
-
-  get slotCost(): number {
-    return costOf(this.wallMs);
-  }
-
-  get threadCost(): number {
-    return costOf(this.busyMs);
-  }
-
-  measured(count: number, totalWallMs: number, totalBusyMs: number): void {
-    const [wallMs, busyMs] = [totalWallMs / count, totalBusyMs / count];
-    this.wallMs = this.#isMeasured ? blend(this.wallMs, wallMs, count) : wallMs;
-    this.busyMs = this.#isMeasured ? blend(this.busyMs, busyMs, count) : busyMs;
-    this.#isMeasured = true;
-  }
+  readonly policy: TaskPolicy | null;
+  readonly handling: Handling;
 }
 
 /** Maps this node's task names to their ids in the database. */
 export class TaskCatalog {
   readonly #db: Queryable;
   readonly #settings: HandlingSettings;
+  /** Also those that a reload has removed, as a lease for them may be under way. */
   readonly #byId = new Map<number, KnownTask>();
-  readonly #foreignIds = new Set<number>();
   #policies: ReadonlyMap<string, TaskPolicy | null> = new Map();
   #tasks: readonly KnownTask[] = [];
+  #version: string | null | undefined;
 
   constructor(db: Queryable, settings: HandlingSettings) {
     this.#settings = settings;
@@ -76,26 +49,24 @@ export class TaskCatalog {
   }
 
   /**
-   * A cleanup can delete an idle task's row, after which its jobs arrive under a new id. So each
-   * unknown id with due jobs is looked into once. Returns whether any was.
+   * A cleanup can delete an idle task's row, after which its jobs arrive under a new id. Returns
+   * whether any of the node's tasks has got one.
    */
-  async examine(unknownIds: readonly number[]): Promise<boolean> {
-    if (unknownIds.every((id) => this.#foreignIds.has(id))) return false;
+  async refresh(version: string | null): Promise<boolean> {
+    if (version === this.#version) return false;
     const policies = this.#policies;
     const rows = await findTasks(this.#db, [...policies.keys()]);
+    const hasNewIds = rows.some((row) => this.#byId.get(row.id)?.name !== row.identifier);
     if (policies === this.#policies) this.#adopt(rows);
-    for (const id of unknownIds) this.#foreignIds.add(id);
-    return true;
+    this.#version = version;
+    return hasNewIds;
   }
 
   #adopt(rows: readonly TaskRow[]): void {
-    this.#tasks = rows.map((row) => {
-      const policy = this.#policies.get(row.identifier) ?? null;
-      const handling = handlingOf(policy, this.#settings);
-      // One that is known keeps its measurements.
-      const task = this.#byId.get(row.id) ?? new KnownTask(row, policy, handling);
-      Object.assign(task, { policy, handling });
-      this.#byId.set(row.id, task);
+    this.#tasks = rows.map(({ id, identifier: name }) => {
+      const policy = this.#policies.get(name) ?? null;
+      const task = { id, name, policy, handling: handlingOf(policy, this.#settings) };
+      this.#byId.set(id, task);
       return task;
     });
   }

@@ -6,12 +6,12 @@ import { messageOf } from "../support/errors.ts";
 import type { Logger } from "../support/logger.ts";
 import { Loop } from "../support/service.ts";
 import type { Service } from "../support/service.ts";
-import { Trouble } from "../support/trouble.ts";
+import { RetryState } from "../support/retry-state.ts";
 import { eventsAfter, eventsBefore } from "./events.ts";
 import type { CronEvent, DueTick } from "./events.ts";
 import { neverFires } from "./pattern.ts";
 import { Schedule } from "./schedule.ts";
-import { isItemsOwn, Setbacks } from "./setbacks.ts";
+import { isItemsOwn, ItemRetries } from "./item-retries.ts";
 import type { ParsedCronItem } from "./types.ts";
 import { MINUTE_MS } from "./units.ts";
 
@@ -26,13 +26,13 @@ export interface CronContext {
 
 interface Entry {
   readonly schedule: Schedule;
-  readonly setbacks: Setbacks;
+  readonly retries: ItemRetries;
 }
 
 /** Adds a job for each tick of each item. Every node does so, and the first to claim a tick wins. */
 export class CronScheduler implements Service {
   readonly #context: CronContext;
-  readonly #trouble: Trouble;
+  readonly #retries: RetryState;
   readonly #loop = new Loop(() => this.#step());
   readonly #caughtUp = deferred();
   #entries = new Map<string, Entry>();
@@ -41,7 +41,7 @@ export class CronScheduler implements Service {
 
   constructor(context: CronContext, items: readonly ParsedCronItem[]) {
     this.#context = context;
-    this.#trouble = new Trouble("schedule cron jobs", context.logger);
+    this.#retries = new RetryState("schedule cron jobs", context.logger);
     this.setItems(items);
   }
 
@@ -76,7 +76,7 @@ export class CronScheduler implements Service {
     }
     return {
       schedule: new Schedule(item, db, logger),
-      setbacks: new Setbacks(item.identifier, logger),
+      retries: new ItemRetries(item.identifier, logger),
     };
   }
 
@@ -84,12 +84,12 @@ export class CronScheduler implements Service {
   async #step(): Promise<number> {
     try {
       const delayMs = this.#entries.size === 0 ? Infinity : await this.#round(this.#entries);
-      this.#trouble.succeeded();
+      this.#retries.succeeded();
       if (delayMs === Infinity) this.#caughtUp.resolve();
       return delayMs;
     } catch (error) {
       this.#caughtUp.resolve();
-      return this.#trouble.failed(error);
+      return this.#retries.failed(error);
     }
   }
 
@@ -99,7 +99,7 @@ export class CronScheduler implements Service {
     const readAt = monotonicNow();
     this.#checkTimer(now);
 
-    const ready = [...entries.values()].filter(({ setbacks }) => !setbacks.retryInMs);
+    const ready = [...entries.values()].filter(({ retries }) => !retries.retryInMs);
     await this.#claim(await this.#findDue(ready, now));
 
     const { nextAt, retryInMs } = lookAhead([...entries.values()], now);
@@ -114,15 +114,15 @@ export class CronScheduler implements Service {
   async #findDue(entries: readonly Entry[], now: number): Promise<Map<Entry, DueTick[]>> {
     const due = new Map<Entry, DueTick[]>();
     for (const entry of entries) {
-      const { schedule, setbacks } = entry;
+      const { schedule, retries } = entry;
       if (!schedule.isRegistered) await this.#attempt(entry, () => schedule.register(now));
       if (!schedule.isRegistered) continue;
       try {
         const ticks = schedule.due(now);
         if (ticks.length > 0) due.set(entry, ticks);
-        else setbacks.succeeded();
+        else retries.succeeded();
       } catch (error) {
-        setbacks.failed(error);
+        retries.failed(error);
       }
     }
     return due;
@@ -136,7 +136,7 @@ export class CronScheduler implements Service {
       for (const [entry, ticks] of due) {
         await this.#attempt(entry, async () => {
           for (const tick of await entry.schedule.claim(ticks)) added.add(tick);
-          entry.setbacks.succeeded();
+          entry.retries.succeeded();
         });
       }
     } finally {
@@ -145,13 +145,13 @@ export class CronScheduler implements Service {
   }
 
   /** An outage ends the round. A fault of the item's own delays only that item. */
-  async #attempt({ setbacks }: Entry, statement: () => Promise<void>): Promise<void> {
+  async #attempt({ retries }: Entry, statement: () => Promise<void>): Promise<void> {
     if (!this.#loop.isStarted) return;
     try {
       await statement();
     } catch (error) {
       if (!isItemsOwn(error)) throw error;
-      setbacks.failed(error);
+      retries.failed(error);
     }
   }
 
@@ -184,15 +184,15 @@ export class CronScheduler implements Service {
 function lookAhead(entries: readonly Entry[], now: number): { nextAt: number; retryInMs: number } {
   let nextAt = (Math.floor(now / MINUTE_MS) + 1) * MINUTE_MS;
   let retryInMs = Infinity;
-  for (const { schedule, setbacks } of entries) {
+  for (const { schedule, retries } of entries) {
     try {
-      if (setbacks.retryInMs === undefined) {
+      if (retries.retryInMs === undefined) {
         nextAt = Math.min(nextAt, schedule.nextTick(now, nextAt) ?? nextAt);
       }
     } catch (error) {
-      setbacks.failed(error);
+      retries.failed(error);
     }
-    retryInMs = Math.min(retryInMs, setbacks.retryInMs ?? Infinity);
+    retryInMs = Math.min(retryInMs, retries.retryInMs ?? Infinity);
   }
   return { nextAt, retryInMs };
 }

@@ -5,7 +5,7 @@ import { messageOf } from "../support/errors.ts";
 import type { Logger } from "../support/logger.ts";
 import { Loop } from "../support/service.ts";
 import type { Service } from "../support/service.ts";
-import { Trouble } from "../support/trouble.ts";
+import { RetryState } from "../support/retry-state.ts";
 import { parseCronItem } from "./parse.ts";
 import type { CronItem, CronItemOptions, ParsedCronItem } from "./types.ts";
 
@@ -48,9 +48,9 @@ export class StoredSchedules implements Service {
         return [];
       }
     };
-    const trouble = new Trouble("read the stored schedules", logger);
+    const retries = new RetryState("read the stored schedules", logger);
     this.#loop = new Loop(() =>
-      trouble.attempt(async () => {
+      retries.attempt(async () => {
         const rows = await readSchedules(db);
         // It may be newer than the one that was seen, and a removal could bring that one back.
         this.#version = rows[0]?.version ?? "";

@@ -1,5 +1,32 @@
-import type { Confirmation, Grant, ReserveRequest } from "../limits/rate-store.ts";
 import type { Operation, Queryable } from "./database.ts";
+
+export interface Budget {
+  readonly bucket: string;
+  readonly limit: number;
+  readonly windowMs: number;
+  readonly stepMs: number;
+}
+
+export interface ReserveRequest extends Budget {
+  readonly wanted: number;
+  /** The granted jobs start within this time, or not at all. */
+  readonly holdMs: number;
+}
+
+export interface Grant {
+  readonly granted: number;
+  /** Names the reservation. */
+  readonly slot: number;
+  readonly remaining: number;
+  /** When some of the budget next comes back; null if none is in use. */
+  readonly nextInMs: number | null;
+}
+
+export interface Confirmation extends Budget {
+  readonly slot: number;
+  readonly reserved: number;
+  readonly started: number;
+}
 
 // The first three take their rows in order, so that nodes cannot deadlock.
 

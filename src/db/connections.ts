@@ -6,6 +6,7 @@ import type { Settings } from "../config/settings.ts";
 import { settlesWithin } from "../support/clock.ts";
 import { HowdahError, messageOf } from "../support/errors.ts";
 import type { Logger } from "../support/logger.ts";
+import { backendOf, cancelStatement } from "./cancel.ts";
 import { borrow, patient, sameClient } from "./clients.ts";
 import type { ClientSource } from "./clients.ts";
 import { Database, useReadCommitted } from "./database.ts";
@@ -31,6 +32,7 @@ export class Connections {
   readonly #schema: Schema;
   readonly #pools = new Set<pg.Pool>();
   readonly #sockets = new Set<Socket>();
+  readonly #onLoan = new Set<pg.PoolClient>();
   #applicationPool: pg.Pool | undefined;
   #isClosed = false;
   #forgetUserPool: (() => void) | undefined;
@@ -68,6 +70,8 @@ export class Connections {
     if (this.#isClosed) throw new HowdahError("The connections have been closed.");
     const stream = endpoint.config.stream ?? (() => this.#trackedSocket());
     const pool = openPool(endpoint, { ...config, stream });
+    pool.on("acquire", (client) => this.#onLoan.add(client));
+    pool.on("release", (_error, client) => this.#onLoan.delete(client));
     this.#pools.add(pool);
     return pool;
   }
@@ -143,7 +147,8 @@ export class Connections {
     const closed = [...this.#sockets].map(
       (socket) => new Promise((end) => socket.on("close", end)),
     );
-    await settlesWithin(Promise.all(closed), CLOSE_MS);
+    const cancelled = [...this.#onLoan].map((client) => cancelStatement(backendOf(client)));
+    await settlesWithin(Promise.all([...closed, ...cancelled]), CLOSE_MS);
     for (const socket of this.#sockets) socket.destroy();
     this.#forgetUserPool?.();
   }

@@ -8,10 +8,11 @@ export interface Pause {
   pausedAt: Date;
 }
 
-// Every lease reads the pauses, so a new one needs no announcing.
+// Every lease reads the pauses. The notification makes nodes give back what they have prefetched.
 const PAUSE: Operation = {
   name: "pause",
-  sql: "insert into @schema.howdah_pauses values ($1, $2) on conflict do nothing returning 1",
+  sql: `insert into @schema.howdah_pauses values ($1, $2) on conflict do nothing
+        returning pg_notify('${CONTROL_CHANNEL}', 'pause')::text`,
 };
 const RESUME: Operation = {
   name: "resume",

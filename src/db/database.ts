@@ -2,6 +2,7 @@ import type pg from "pg";
 
 import { monotonicNow, settlesWithin } from "../support/clock.ts";
 import type { Logger } from "../support/logger.ts";
+import { backendOf, cancelStatement, processIdOf } from "./cancel.ts";
 import { hasCode, SQLSTATE } from "./errors.ts";
 import { borrow } from "./clients.ts";
 import type { ClientSource } from "./clients.ts";
@@ -47,24 +48,33 @@ const SAVEPOINT = {
 
 // After a blocked event loop, timers fire before the replies that arrived meanwhile are read.
 const LATE_READ_MS = 250;
+// A pooler passes on a cancel only while the connection is open.
+const CANCEL_WAIT_MS = 50;
 
 /** Runs operations on one schema, each within a deadline. */
 export class Database implements Queryable {
   readonly schema: Schema;
   readonly #source: ClientSource;
   readonly #options: DatabaseOptions;
-  readonly #rendered = new WeakMap<Operation, string>();
-  #prepares: boolean;
+  readonly #statements: Statements;
 
-  constructor(source: ClientSource, options: DatabaseOptions) {
+  constructor(source: ClientSource, options: DatabaseOptions, statements?: Statements) {
     this.schema = options.schema;
     this.#source = source;
     this.#options = options;
-    this.#prepares = !options.noPreparedStatements;
+    this.#statements = statements ?? {
+      texts: new WeakMap(),
+      arePrepared: !options.noPreparedStatements,
+    };
+  }
+
+  /** The same, on connections that another source lends. */
+  through(source: ClientSource): Database {
+    return new Database(source, this.#options, this.#statements);
   }
 
   async query<Row>(operation: Operation, values?: unknown[]): Promise<Row[]> {
-    const isPrepared = this.#prepares && operation.isAdHoc !== true;
+    const isPrepared = this.#statements.arePrepared && operation.isAdHoc !== true;
     const began = monotonicNow();
     try {
       const rows = await borrow(this.#source, (client, discard) =>
@@ -107,11 +117,11 @@ export class Database implements Queryable {
   }
 
   #statement(operation: Operation, values: unknown[] | undefined, isPrepared: boolean): Statement {
-    let text = this.#rendered.get(operation);
+    let text = this.#statements.texts.get(operation);
     if (text === undefined) {
       const { sql, isMigration } = operation;
       text = isMigration ? this.schema.renderMigration(sql) : this.schema.render(sql);
-      this.#rendered.set(operation, text);
+      this.#statements.texts.set(operation, text);
     }
     const name = isPrepared ? `howdah:${this.schema.digest}:${operation.name}` : undefined;
     return { label: operation.name, config: { text, values, name } };
@@ -121,6 +131,7 @@ export class Database implements Queryable {
     const { deadlineMs } = this.#options;
     const reply = client.query(sent.config);
     if (!(await settlesWithin(reply, deadlineMs)) && !(await settlesWithin(reply, LATE_READ_MS))) {
+      await settlesWithin(cancelStatement(backendOf(client)), CANCEL_WAIT_MS);
       discard();
       throw new DeadlineError(`the database did not answer "${sent.label}" in ${deadlineMs} ms`);
     }
@@ -134,13 +145,18 @@ export class Database implements Queryable {
   }
 
   #stopPreparing(): void {
-    if (!this.#prepares) return;
-    this.#prepares = false;
+    if (!this.#statements.arePrepared) return;
+    this.#statements.arePrepared = false;
     this.#options.logger.warn(
       "The connection does not keep prepared statements, as with PgBouncer in transaction mode. " +
         "Going on without them; pass --no-prepared-statements (noPreparedStatements) to say so.",
     );
   }
+}
+
+interface Statements {
+  readonly texts: WeakMap<Operation, string>;
+  arePrepared: boolean;
 }
 
 interface Statement {
@@ -174,7 +190,7 @@ const USE_READ_COMMITTED = adHoc(
  * a pooler, which shows a process id of its own, the session is shared and so is left alone.
  */
 export async function useReadCommitted(db: Queryable, client: pg.ClientBase): Promise<void> {
-  await db.query(USE_READ_COMMITTED, [(client as { processID?: number }).processID]);
+  await db.query(USE_READ_COMMITTED, [processIdOf(client)]);
 }
 
 const IN_TRANSACTION = adHoc("in transaction", "select now() <> statement_timestamp() as is_in");

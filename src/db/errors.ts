@@ -38,3 +38,8 @@ export function isRefusal(error: unknown): boolean {
     code !== SQLSTATE.readOnlyTransaction
   );
 }
+
+/** Whether a value that the statement was given is invalid, or beyond one of the server's limits. */
+export function isAboutValues(error: unknown): boolean {
+  return /^(22|54)/.test(codeOf(error) ?? "");
+}

@@ -1,4 +1,4 @@
-// howdah_lease returns a batch as one text. The coordinator reads only the head of each record and
+// howdah_take returns a batch as one text. The coordinator reads only the head of each record and
 // passes the text on, so payloads are parsed where they run, and dates only if something asks.
 // JSON cannot contain either separator.
 
@@ -17,7 +17,6 @@ export interface JobHead {
   readonly maxAttempts: number;
   readonly priority: number;
   readonly hasKey: boolean;
-  readonly isKeyedBatch: boolean;
 }
 
 export function readHead(record: string): JobHead {
@@ -37,7 +36,7 @@ export function readHead(record: string): JobHead {
   const attempts = nextInteger();
   const maxAttempts = nextInteger();
   const priority = nextInteger();
-  const keyKind = nextInteger();
+  const hasKey = nextInteger() === 1;
   return {
     id: record.slice(0, idEnd),
     taskId,
@@ -45,9 +44,16 @@ export function readHead(record: string): JobHead {
     attempts,
     maxAttempts,
     priority,
-    hasKey: keyKind > 0,
-    isKeyedBatch: keyKind === 2,
+    hasKey,
   };
+}
+
+/** A job that has run this long may run for hours. */
+export const LONG_JOB_MS = 250;
+
+/** A record is a slice of its batch's text, and keeps all of that alive. This copy does not. */
+export function detached(record: string): string {
+  return Buffer.from(record).toString();
 }
 
 function startOfField(record: string, field: number): number {

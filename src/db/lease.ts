@@ -4,12 +4,14 @@ import type { Operation, Queryable } from "./database.ts";
 import { RECORD_SEPARATOR } from "./job-record.ts";
 import { MAX_PAYLOAD_BYTES } from "./job.ts";
 
-/** How much a node can take. See migrations/0010_lease.sql for the units. */
+/** How much a node can take. */
 export interface Room {
-  readonly maxJobs: number;
+  readonly wanted: number;
+  /** How many jobs could start at once. */
   readonly freeSlots: number;
-  readonly slotRoom: number;
-  readonly threadRoom: number;
+  /** The most jobs to take from one named queue. */
+  readonly maxRun: number;
+  /** For payloads. The job that crosses this line is the last. */
   readonly byteRoom: number;
 }
 
@@ -31,74 +33,85 @@ export interface Limit {
   readonly rate: RateGate | undefined;
 }
 
-/** Where a lease ended. Only the database reads it. */
-export type Bookmark = readonly string[];
+/** Where an earlier lease ended: see howdah_find_in_order. */
+export interface Bookmark {
+  readonly priority: number;
+  readonly runAtMs: number;
+}
 
 export interface LeaseRequest extends Room {
   readonly nodeId: string;
   /** Null for a worker that is not registered. */
   readonly epoch: number | null;
-  readonly tasks: readonly { id: number; slotCost: number; threadCost: number }[];
+  readonly taskIds: readonly number[];
   readonly forbiddenFlags: readonly string[] | null;
+  /** They come from a function. */
+  readonly flagsMayChange: boolean;
   /** By task id. */
   readonly limits: Readonly<Record<number, Limit>> | null;
   readonly nodeNow: Date | null;
-  readonly bookmark: Bookmark | null;
+  readonly bookmark: Bookmark | undefined;
 }
 
 export interface Lease {
   /** In starting order. */
   readonly records: readonly string[];
-  /** In microseconds since 1970; 0 if nothing was leased. */
+  /** In microseconds since 1970. */
   readonly lockedAt: number;
-  /** Why runnable jobs may remain. */
-  readonly rest: "full" | "contended" | "fenced" | null;
+  /** The jobs that were leased only to start at once: see howdah_needs_slot. */
+  readonly slotJobIds: ReadonlySet<string>;
+  /**
+   * Why runnable jobs may remain: the node asked for fewer; the next may be leased only into a free
+   * slot; others have their row locks; or the node, or its epoch, is void.
+   */
+  readonly rest: "more" | "needs-slot" | "contended" | "fenced" | null;
+  /** The time until the next of the node's jobs falls due, if one was seen. */
   readonly nextDueMs: number | null;
-  readonly otherTaskIds: readonly number[];
-  readonly bookmark: Bookmark | null;
+  /** Changes whenever a task is given an id, or loses it. */
+  readonly tasksVersion: string | null;
 }
 
 const LEASE: Operation = {
   name: "lease",
-  sql: "select * from @schema.howdah_lease($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15)",
+  sql: `select * from @schema.howdah_lease(
+          row($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)::@schema.howdah_lease_request)`,
 };
 
 interface LeaseRow {
   jobs: string | null;
   leased_at: string | null;
+  slot_job_ids: string[] | null;
   rest: Lease["rest"];
   next_due_ms: number | null;
-  other_task_ids: number[] | null;
-  next_bookmark: Bookmark | null;
+  tasks_version: string | null;
 }
 
 export async function leaseJobs(db: Queryable, request: LeaseRequest): Promise<Lease> {
-  const { tasks } = request;
+  const { bookmark } = request;
   const row = onlyRow(
     await db.query<LeaseRow>(LEASE, [
       request.nodeId,
       request.epoch,
-      numberArray(tasks.map((task) => task.id)),
-      numberArray(tasks.map((task) => task.slotCost)),
-      numberArray(tasks.map((task) => task.threadCost)),
-      request.maxJobs,
+      numberArray(request.taskIds),
+      request.wanted,
       request.freeSlots,
-      request.slotRoom,
-      request.threadRoom,
+      request.maxRun,
       request.byteRoom,
       MAX_PAYLOAD_BYTES,
       request.forbiddenFlags,
+      request.flagsMayChange,
       request.limits && JSON.stringify(request.limits),
       request.nodeNow,
-      request.bookmark,
+      bookmark?.priority,
+      bookmark && bookmark.runAtMs / 1000,
     ]),
   );
   return {
     records: row.jobs?.split(RECORD_SEPARATOR) ?? [],
     lockedAt: Number(row.leased_at),
+    slotJobIds: new Set(row.slot_job_ids),
     rest: row.rest,
     nextDueMs: row.next_due_ms,
-    otherTaskIds: row.other_task_ids ?? [],
-    bookmark: row.next_bookmark,
+    tasksVersion: row.tasks_version,
   };
 }

@@ -4,7 +4,7 @@ import type { Operation, Queryable } from "./database.ts";
 /** Channels are shared by all schemas of a database. */
 export const JOBS_CHANNEL = "jobs:insert";
 export const MIGRATIONS_CHANNEL = "worker:migrate";
-/** A job was cancelled, or a schedule changed. */
+/** Carries "pause", "cancel" or "schedules". */
 export const CONTROL_CHANNEL = "howdah:control";
 const PROBE_CHANNEL = "howdah:probe";
 

@@ -1,7 +1,7 @@
 import { numberArray } from "./arrays.ts";
 import { onlyRow } from "./database.ts";
 import type { Operation, Queryable } from "./database.ts";
-import type { Holdings } from "./nodes.ts";
+import type { HeldIds } from "./nodes.ts";
 
 // The new time is one that the node already knows, so that howdah_settle's bound always covers it.
 const REFRESH: Operation = {
@@ -38,7 +38,7 @@ export async function refreshLocks(
   db: Queryable,
   nodeId: string,
   stamp: number,
-  { jobIds, queueIds }: Holdings,
+  { jobIds, queueIds }: HeldIds,
   nodeNow: Date | null,
 ): Promise<number> {
   const values = [nodeId, stamp, numberArray(jobIds), numberArray(queueIds), nodeNow];

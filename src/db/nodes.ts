@@ -74,16 +74,16 @@ export async function unregisterNode(
   await db.query(holdsLocks ? RESIGN : UNREGISTER, [id]);
 }
 
-const REAP: Operation = {
+const RECOVER: Operation = {
   name: "reap",
-  sql: 'select node_id as "nodeId", recovered_jobs as "recoveredJobs" from @schema.howdah_reap($1)',
+  sql: 'select node_id as "nodeId", recovered_jobs as "recoveredJobs" from @schema.howdah_recover_dead_nodes($1)',
 };
 
-export function reapDeadNodes(
+export function recoverDeadNodes(
   db: Queryable,
   nodeNow: Date | null,
 ): Promise<{ nodeId: string; recoveredJobs: number }[]> {
-  return db.query(REAP, [nodeNow]);
+  return db.query(RECOVER, [nodeNow]);
 }
 
 const RETURN_STRAYS: Operation = {
@@ -91,7 +91,7 @@ const RETURN_STRAYS: Operation = {
   sql: "select @schema.howdah_return_strays($1, $2, $3, $4, $5) as is_finished",
 };
 
-export interface Holdings {
+export interface HeldIds {
   readonly jobIds: readonly string[];
   readonly queueIds: readonly number[];
 }
@@ -101,7 +101,7 @@ export async function returnStrays(
   db: Queryable,
   id: string,
   newEpoch: number,
-  known: Holdings,
+  known: HeldIds,
   knownUntil: number,
 ): Promise<boolean> {
   const values = [id, newEpoch, numberArray(known.jobIds), numberArray(known.queueIds), knownUntil];

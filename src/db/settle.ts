@@ -2,7 +2,7 @@ import { numberArray } from "./arrays.ts";
 import { onlyRow } from "./database.ts";
 import type { Operation, Queryable } from "./database.ts";
 
-/** A howdah_outcome: see migrations/0011_settle.sql. */
+/** A howdah_outcome: see sql/settle/outcome.sql. */
 export interface OutcomeRow {
   readonly id: string;
   readonly kind: string;
@@ -14,7 +14,7 @@ export interface OutcomeRow {
   readonly ranMs: number | undefined;
   readonly keepMs: number;
   readonly onFailure: string;
-  readonly wasHeldBack: boolean;
+  readonly isCrashSuspect: boolean;
 }
 
 export interface SettleRequest {
@@ -58,7 +58,7 @@ const COLUMNS = [
   "ranMs",
   "keepMs",
   "onFailure",
-  "wasHeldBack",
+  "isCrashSuspect",
 ] as const satisfies (keyof OutcomeRow)[];
 
 /** Returns the ids of the jobs that `skipBusy` passed over. */

@@ -20,7 +20,7 @@ export interface Cluster {
   remove(): Promise<void>;
 }
 
-interface Janitor {
+interface Watchdog {
   watch(child: ChildProcess): void;
   sweep(): Promise<void>;
 }
@@ -36,7 +36,7 @@ export async function createCluster(keepIn: string | undefined): Promise<Cluster
     keepIn === undefined ? folder : await keptFolder(keepIn, isRoot),
     "data",
   );
-  const janitor = startJanitor(folder, dataFolder);
+  const watchdog = startWatchdog(folder, dataFolder);
 
   try {
     const binaries = await prepareBinaries(folder, { forAnotherUser: isRoot });
@@ -56,19 +56,19 @@ export async function createCluster(keepIn: string | undefined): Promise<Cluster
             detached: true,
             ...(isRoot && { uid: NOBODY, gid: NOBODY }),
           });
-          janitor.watch(child);
+          watchdog.watch(child);
           return child;
         } finally {
           closeSync(log);
         }
       },
       readLog: () => readFileSync(logFile, "utf8").trim(),
-      remove: () => janitor.sweep(),
+      remove: () => watchdog.sweep(),
     };
     if (!existsSync(path.join(dataFolder, "PG_VERSION"))) await initialise(cluster);
     return cluster;
   } catch (error) {
-    await janitor.sweep();
+    await watchdog.sweep();
     throw error;
   }
 }
@@ -109,17 +109,17 @@ async function giveToNobody(folder: string): Promise<void> {
   await lchown(folder, NOBODY, NOBODY);
 }
 
-function startJanitor(folder: string, dataFolder: string): Janitor {
-  const script = fileURLToPath(packageFile("dist/embedded/janitor.js"));
-  const janitor = spawn(process.execPath, [script, folder, dataFolder], {
+function startWatchdog(folder: string, dataFolder: string): Watchdog {
+  const script = fileURLToPath(packageFile("dist/embedded/watchdog.js"));
+  const watchdog = spawn(process.execPath, [script, folder, dataFolder], {
     stdio: ["pipe", "ignore", "inherit"],
     detached: true,
   });
-  const exited = once(janitor, "exit");
-  janitor.unref();
+  const exited = once(watchdog, "exit");
+  watchdog.unref();
 
   const report = (pid = 0): void => {
-    if (janitor.stdin.writable) janitor.stdin.write(`${pid}\n`);
+    if (watchdog.stdin.writable) watchdog.stdin.write(`${pid}\n`);
   };
   return {
     watch(child) {
@@ -127,8 +127,8 @@ function startJanitor(folder: string, dataFolder: string): Janitor {
       child.once("exit", () => report());
     },
     async sweep() {
-      janitor.ref();
-      janitor.stdin.end();
+      watchdog.ref();
+      watchdog.stdin.end();
       await exited;
     },
   };

@@ -4,7 +4,7 @@ import { Schema } from "../db/schema.ts";
 import { messageOf } from "../support/errors.ts";
 import { VERSION } from "../support/package.ts";
 import type { EventFields, WorkerEvents, WorkerPluginContext } from "./event-types.ts";
-import type { Setup } from "./setup.ts";
+import type { Setup } from "../api/setup.ts";
 
 /** graphile-worker gives these only after `run()` has resolved, when callers have subscribed. */
 const AFTER_START = /^(pool:listen|cron|worker:getJob):/;

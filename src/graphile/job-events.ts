@@ -17,7 +17,7 @@ export class Workers {
         workerPool,
         workerId: (index === 0 && firstId) || `${workerPool.id}-${index}`,
         nudge: () => {
-          node.pipeline.wake();
+          node.context.events.emit("workAvailable");
           return this.#jobOf(worker) === undefined;
         },
         release: (force) => (force ? node.kill() : node.stop()),
@@ -52,7 +52,7 @@ export class Workers {
 
   #jobOf(worker: Worker): HeldJob | undefined {
     const job = this.#jobs.get(worker);
-    return job && this.#node.pipeline.holdings.has(job) ? job : undefined;
+    return job && this.#node.held.has(job) ? job : undefined;
   }
 }
 

@@ -1,22 +1,21 @@
+import type { Setup } from "../api/setup.ts";
 import type { Node } from "../coordinator/node.ts";
 import { asError } from "../support/errors.ts";
 import { abortError, SHUTDOWN } from "../tasks/abort.ts";
 import { rejectionOn } from "../tasks/helpers.ts";
-import type { TaskList } from "../tasks/types.ts";
-import type { Emitter } from "./emitter.ts";
-import type { WorkerPool } from "./event-types.ts";
+import { Emitter } from "./emitter.ts";
+import type { Cron, WorkerEvents, WorkerPool } from "./event-types.ts";
 import { emitJobEvents, Workers } from "./job-events.ts";
 
-export interface PoolRequest {
-  readonly emitter: Emitter;
-  readonly taskList: TaskList | undefined;
-  readonly workerId: string | undefined;
-  readonly isRunner: boolean | undefined;
+export interface AdaptedNode {
+  readonly pool: WorkerPool;
+  readonly events: WorkerEvents;
 }
 
-/** A node as graphile-worker's `WorkerPool`, with its `pool:`, `worker:` and `job:` events. */
-export function poolFor(node: Node, request: PoolRequest): WorkerPool {
-  const { emitter, taskList, workerId, isRunner } = request;
+/** A node as graphile-worker's `WorkerPool`, with all its events. Only a runner emits `stop`. */
+export function adaptNode(node: Node, setup: Setup, isRunner: boolean): AdaptedNode {
+  const { taskList, workerId } = setup.options;
+  const emitter = new Emitter(setup);
   const aborted = new AbortController();
   let reason = "The node is stopping";
   // A rejection that nobody handles ends the process, as it should.
@@ -31,12 +30,12 @@ export function poolFor(node: Node, request: PoolRequest): WorkerPool {
 
   const pool: WorkerPool = {
     get id() {
-      return node.link.identity.id;
+      return node.context.identity.id;
     },
     get worker() {
       return workers.all.length === 1 ? workers.all[0] : null;
     },
-    nudge: () => node.pipeline.wake(),
+    nudge: () => node.context.events.emit("workAvailable"),
     // eslint-disable-next-line @typescript-eslint/no-deprecated -- for callers that still use it
     release: () => pool.gracefulShutdown(),
     gracefulShutdown(message = reason) {
@@ -45,7 +44,7 @@ export function poolFor(node: Node, request: PoolRequest): WorkerPool {
     },
     async forcefulShutdown(message) {
       reason = message;
-      const forceFailedJobs = node.pipeline.dispatcher.runningJobs().map((held) => held.job);
+      const forceFailedJobs = node.dispatcher.running().map(({ job }) => job.job);
       await node.kill().then(stopped);
       return { forceFailedJobs };
     },
@@ -90,7 +89,12 @@ export function poolFor(node: Node, request: PoolRequest): WorkerPool {
     const tasks = taskList ?? Object.fromEntries(names.map((name) => [name, undefined]));
     for (const worker of workers.all) emitter.emit("worker:create", { worker, tasks });
   });
-  return pool;
+  const release = (): void => void setImmediate(() => emitter.release());
+  events.on("started", release);
+  events.on("stopping", release);
+  const cron: Cron = { release: async () => node.cron?.stop(), promise: node.finished };
+  events.on("cron", ({ type, ...fields }) => emitter.emit(`cron:${type}`, { cron, ...fields }));
+  return { pool, events: emitter.events };
 }
 
 function emitActivityEvents({ context }: Node, emitter: Emitter, workers: Workers): void {

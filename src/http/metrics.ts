@@ -38,12 +38,12 @@ export class Metrics {
       this.#reading ??= this.#read().finally(() => (this.#reading = undefined));
       await settlesWithin(this.#reading, DATABASE_WAIT_MS);
     }
-    this.#node.pipeline.dispatcher.noteStarts();
+    this.#node.dispatcher.collect();
     return this.#registry.metrics();
   }
 
   async #read(): Promise<void> {
-    const tasks = this.#node.pipeline.catalog.tasks.map((task) => task.name);
+    const tasks = this.#node.catalog.tasks.map((task) => task.name);
     const began = monotonicNow();
     const gauges = await readGauges(this.#db, tasks).catch(() => undefined);
     const at = monotonicNow();
@@ -119,7 +119,6 @@ export class Metrics {
 
   #addGauges(): void {
     const node = this.#node;
-    const { dispatcher } = node.pipeline;
     const { settings } = node.context;
     const gauge = (name: string, help: string, read: () => number | undefined): void => {
       new Gauge({
@@ -139,13 +138,15 @@ export class Metrics {
 
     gauge("ready", "1 if the node can take jobs.", () => Number(node.problem === undefined));
     gauge("rate_limit_store_up", "0 while rate-limited tasks wait for their store.", () =>
-      Number(node.pipeline.limiter.trouble.failures === 0),
+      Number(node.rateLimiter.retries.failures === 0),
     );
     gauge("slots", "How many jobs may run at once.", () => settings.concurrency);
-    gauge("slots_in_use", "Slots that have a job.", () => dispatcher.load().slotsInUse);
+    gauge("slots_in_use", "Slots that have a job.", () => node.slots.inUse);
     gauge("threads", "Worker threads; 0 inline.", () => settings.threads);
     gauge("threads_in_use", "Worker threads that have a job.", () =>
-      settings.threads === 0 ? 0 : dispatcher.executorsInUse,
+      settings.threads === 0
+        ? 0
+        : node.executors.all().filter(({ status }) => status.running > 0).length,
     );
     gauge("queue_depth", "howdah_queue_depth() for this node's tasks.", () => recent()?.depth);
     gauge(

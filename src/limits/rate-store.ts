@@ -1,3 +1,4 @@
+import type { Budget, Confirmation, Grant, ReserveRequest } from "../db/budgets.ts";
 import type { RateLimit } from "../tasks/policy.ts";
 
 /**
@@ -15,34 +16,6 @@ export interface RateStore {
   reserve(requests: readonly ReserveRequest[]): Promise<Grant[]>;
   confirm(confirmations: readonly Confirmation[]): Promise<void>;
   close(): void;
-}
-
-export interface Budget {
-  readonly bucket: string;
-  readonly limit: number;
-  readonly windowMs: number;
-  readonly stepMs: number;
-}
-
-export interface ReserveRequest extends Budget {
-  readonly wanted: number;
-  /** The granted jobs start within this time, or not at all. */
-  readonly holdMs: number;
-}
-
-export interface Grant {
-  readonly granted: number;
-  /** Names the reservation. */
-  readonly slot: number;
-  readonly remaining: number;
-  /** When some of the budget next comes back; null if none is in use. */
-  readonly nextInMs: number | null;
-}
-
-export interface Confirmation extends Budget {
-  readonly slot: number;
-  readonly reserved: number;
-  readonly started: number;
 }
 
 export function budgetOf(task: string, key: string, { limit, perMs }: RateLimit): Budget {

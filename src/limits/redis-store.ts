@@ -3,10 +3,11 @@ import { once } from "node:events";
 import { Redis } from "ioredis";
 
 import { readRedisMarker, saveRedisMarker } from "../db/budgets.ts";
+import type { Budget, Confirmation, Grant, ReserveRequest } from "../db/budgets.ts";
 import type { Queryable } from "../db/database.ts";
 import { backoffDelay } from "../support/backoff.ts";
 import { settlesWithin } from "../support/clock.ts";
-import type { Budget, Confirmation, Grant, RateStore, ReserveRequest } from "./rate-store.ts";
+import type { RateStore } from "./rate-store.ts";
 
 const COMMAND_TIMEOUT_MS = 500;
 const FIRST_CONNECT_MS = 2_000;

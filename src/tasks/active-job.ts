@@ -1,32 +1,50 @@
 import { setMaxListeners } from "node:events";
 
 import type { Completion } from "../db/held.ts";
+import { detached, LONG_JOB_MS } from "../db/job-record.ts";
 import type { JobContext, JobHead } from "../db/job-record.ts";
 import { monotonicNow } from "../support/clock.ts";
 import { messageOf } from "../support/errors.ts";
 import type { Logger } from "../support/logger.ts";
 import { abortError, isJobsOwn } from "./abort.ts";
 import type { AbortCause } from "./abort.ts";
+import { JobResources } from "./job-resources.ts";
 import { MAX_RESULT_BYTES, toJson } from "./json.ts";
 import type { Attempt } from "./outcome.ts";
-import type { Runnable } from "./workshop.ts";
+import type { Runnable } from "./loaded-tasks.ts";
+import type { HandlerServices } from "./types.ts";
 
 /** One job while its handler runs. */
 export class ActiveJob implements Attempt {
-  readonly record: string;
+  record: string;
   readonly head: JobHead;
   readonly context: JobContext;
   readonly task: Runnable;
+  readonly services: HandlerServices;
   readonly startedAt: number;
   #abortCause: AbortCause | undefined;
   #controller: AbortController | undefined;
+  #resources: JobResources | undefined;
+  #isDetached = false;
 
-  constructor(record: string, head: JobHead, context: JobContext, task: Runnable, now: number) {
+  constructor(
+    record: string,
+    head: JobHead,
+    context: JobContext,
+    task: Runnable,
+    services: HandlerServices,
+    now: number,
+  ) {
     this.record = record;
     this.head = head;
     this.context = context;
     this.task = task;
+    this.services = services;
     this.startedAt = now;
+  }
+
+  get resources(): JobResources {
+    return (this.#resources ??= new JobResources(this.services));
   }
 
   get backoff(): Attempt["backoff"] {
@@ -46,10 +64,20 @@ export class ActiveJob implements Attempt {
     return this.#controller.signal;
   }
 
-  abort(cause: AbortCause): void {
+  /** Returns the cause that decides the job's ending. */
+  abort(cause: AbortCause): AbortCause {
     // A job that is cancelled during a shutdown is cancelled.
     if (this.#abortCause === undefined || isJobsOwn(cause)) this.#abortCause = cause;
+    // In a shutdown the handler may still succeed.
+    if (cause.kind !== "shutdown") this.#resources?.cancelStatements();
     this.#controller?.abort(abortError(cause));
+    return this.#abortCause;
+  }
+
+  detachRecordIfLong(now: number): void {
+    if (this.#isDetached || now - this.startedAt < LONG_JOB_MS) return;
+    this.#isDetached = true;
+    this.record = detached(this.record);
   }
 
   /** The result as the history keeps it, if it does. One that cannot be kept fails no job. */

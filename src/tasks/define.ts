@@ -58,8 +58,7 @@ export function defineTask<Input = unknown, Payload = Input, Result = void>(
   const backoff = typeof options.backoff === "function" ? options.backoff : undefined;
   const definition = { name, policy, input, backoff };
 
-  // No await before `run` unless the validator needs one: a node can tell which job blocks a thread
-  // only up to the first.
+  // No await before `run` unless the validator needs one: a rate limit counts a start from the first.
   const handler = async (payload: unknown, helpers: JobHelpers): Promise<Result> => {
     const checked = checkPayload(definition, payload);
     return run(

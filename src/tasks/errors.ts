@@ -12,9 +12,18 @@ export type Timing = { readonly runAt: string } | { readonly delayMs: number };
 
 export type Wish = { readonly kind: "fail" } | ({ readonly kind: "retry" | "snooze" } & Timing);
 
+// PostgreSQL reads neither a year of six digits nor the year 0. Any past time means the same.
+const [EARLIEST_MS, LATEST_MS] = [0, Date.UTC(9999, 11, 31)];
+
+function storable(date: Date): Date {
+  return new Date(Math.min(Math.max(date.getTime(), EARLIEST_MS), LATEST_MS));
+}
+
 function timingOf(when: When): Timing {
   try {
-    return when instanceof Date ? { runAt: when.toISOString() } : { delayMs: period(when) };
+    return when instanceof Date
+      ? { runAt: storable(when).toISOString() }
+      : { delayMs: period(when) };
   } catch (error) {
     throw new HowdahError(
       `The time to run again ${when instanceof Date ? "is no valid date" : messageOf(error)}.`,

@@ -1,30 +1,39 @@
 import { spawn } from "node:child_process";
-import type { ChildProcess } from "node:child_process";
 import type { Readable } from "node:stream";
 
 import type { Job } from "../db/job.ts";
 import { ignore } from "../support/deferred.ts";
+import { resourcesOf } from "./helpers.ts";
+import { signalGroup } from "./leftovers.ts";
 import type { Handler } from "./types.ts";
 
-/** Shorter than the time after which a job's thread is ended, which would orphan the process. */
+/** Shorter than the time that a handler has to heed its abort signal. */
 const KILL_AFTER_MS = 700;
 const KEPT_OUTPUT_CHARACTERS = 8_000;
 
 /** Runs a program for each job: the payload on its standard input, success by exit code 0. */
 export function executableTask(path: string): Handler {
-  return async (payload, { job, logger, abortSignal }) => {
+  return async (payload, helpers) => {
+    const { job, logger, abortSignal } = helpers;
+    abortSignal.throwIfAborted();
     // In a group of its own: Ctrl-C is for the node to handle, and an abort must reach its children.
     const detached = process.platform !== "win32";
     const child = spawn(path, [], { env: { ...process.env, ...variablesFor(job) }, detached });
+    const { pid } = child;
+    const disown = pid === undefined ? undefined : resourcesOf(helpers)?.adoptProcessGroup(pid);
+    const signalAll = (signal: NodeJS.Signals): void => {
+      if (pid !== undefined) signalGroup(pid, signal);
+    };
     const [stdout, stderr] = [tailOf(child.stdout), tailOf(child.stderr)];
     // A program need not read its input.
     child.stdin.on("error", ignore).end(JSON.stringify({ payload }));
 
     let killTimer: NodeJS.Timeout | undefined;
-    abortSignal.addEventListener("abort", () => {
-      signalGroup(child, "SIGTERM");
-      killTimer = setTimeout(signalGroup, KILL_AFTER_MS, child, "SIGKILL");
-    });
+    const onAbort = (): void => {
+      signalAll("SIGTERM");
+      killTimer = setTimeout(signalAll, KILL_AFTER_MS, "SIGKILL");
+    };
+    abortSignal.addEventListener("abort", onAbort);
     try {
       const [code, signal] = await new Promise<[number | null, string | null]>((resolve, reject) =>
         child.on("error", reject).on("close", (...ending) => resolve(ending)),
@@ -32,7 +41,11 @@ export function executableTask(path: string): Handler {
       if (signal !== null) throw new Error(`Process exited due to signal ${signal}`);
       if (code !== 0) throw new Error(`Process exited with code ${String(code)}`);
     } finally {
+      abortSignal.removeEventListener("abort", onAbort);
       clearTimeout(killTimer);
+      // Its children may have ignored SIGTERM.
+      if (abortSignal.aborted) signalAll("SIGKILL");
+      disown?.();
       if (stdout() !== "") logger.info(stdout());
       if (stderr() !== "") logger.error(stderr());
     }
@@ -58,12 +71,4 @@ function tailOf(stream: Readable): () => string {
     tail = (tail + text).slice(-KEPT_OUTPUT_CHARACTERS);
   });
   return () => tail.trimEnd();
-}
-
-function signalGroup(child: ChildProcess, signal: NodeJS.Signals): void {
-  try {
-    if (child.pid !== undefined) process.kill(-child.pid, signal);
-  } catch {
-    child.kill(signal);
-  }
 }

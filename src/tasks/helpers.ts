@@ -4,37 +4,49 @@ import { readJob } from "../db/job-record.ts";
 import { ignore } from "../support/deferred.ts";
 import { messageOf } from "../support/errors.ts";
 import type { ActiveJob } from "./active-job.ts";
+import type { JobResources } from "./job-resources.ts";
 import { MAX_PROGRESS_BYTES, toJson } from "./json.ts";
-import type { HandlerServices, JobHelpers } from "./types.ts";
+import type { JobHelpers } from "./types.ts";
 
 const SOURCE = Symbol("source");
 
 interface Source {
   readonly active: ActiveJob;
   readonly payload: unknown;
-  readonly services: HandlerServices;
 }
 
 const LAZY_HELPERS = {
   job: ({ active, payload }) => readJob(active.record, payload, active.context),
-  logger: ({ active, services }) =>
-    services.logger.scope({
+  logger: ({ active }) =>
+    active.services.logger.scope({
       label: "job",
       workerId: active.context.nodeId,
       taskIdentifier: active.context.taskIdentifier,
       jobId: active.head.id,
     }),
+  withPgClient: ({ active }) => active.resources.helpers.withPgClient,
+  query: ({ active }) => active.resources.helpers.query,
+  addJob:
+    ({ active: { resources } }) =>
+    (...add) =>
+      resources.track(() => resources.helpers.addJob(...add)),
+  addJobs:
+    ({ active: { resources } }) =>
+    (...add) =>
+      resources.track(() => resources.helpers.addJobs(...add)),
   getQueueName:
-    ({ active, services }) =>
+    ({ active }) =>
     (queueId = active.head.queueId) =>
-      queueId ? services.queueNameOf(queueId) : null,
+      queueId ? active.resources.helpers.queueNameOf(queueId) : null,
   abortSignal: ({ active }) => active.signal,
   abortPromise: ({ active }) => rejectionOn(active.signal),
   progress: progressReporter,
   completeInTransaction:
-    ({ active, services }) =>
+    ({ active }) =>
     <Result>(work: (client: PoolClient) => Promise<Result>) =>
-      services.completeWith(work, (result) => active.completion(result, services.logger)),
+      active.resources.helpers.completeWith(work, (result) =>
+        active.completion(result, active.services.logger),
+      ),
 } satisfies { [Key in keyof JobHelpers]?: (source: Source) => JobHelpers[Key] };
 
 type HelperSlots = Record<keyof JobHelpers, unknown> & { [SOURCE]: Source };
@@ -51,11 +63,7 @@ const FILL_ON_READ: ProxyHandler<HelperSlots> = {
 };
 
 /** A job's `helpers`. Those that cost anything are built when first read. */
-export function makeHelpers(
-  active: ActiveJob,
-  payload: unknown,
-  services: HandlerServices,
-): JobHelpers {
+export function makeHelpers(active: ActiveJob, payload: unknown): JobHelpers {
   const slots: HelperSlots = {
     job: undefined,
     logger: undefined,
@@ -64,14 +72,19 @@ export function makeHelpers(
     abortPromise: undefined,
     progress: undefined,
     completeInTransaction: undefined,
-    context: services.context,
-    withPgClient: services.withPgClient,
-    query: services.query,
-    addJob: services.addJob,
-    addJobs: services.addJobs,
-    [SOURCE]: { active, payload, services },
+    context: active.services.context,
+    withPgClient: undefined,
+    query: undefined,
+    addJob: undefined,
+    addJobs: undefined,
+    [SOURCE]: { active, payload },
   };
   return new Proxy(slots, FILL_ON_READ) as unknown as JobHelpers;
+}
+
+/** Undefined for helpers that no Howdah node made. */
+export function resourcesOf(helpers: JobHelpers): JobResources | undefined {
+  return (helpers as Partial<HelperSlots>)[SOURCE]?.active.resources;
 }
 
 export function rejectionOn(signal: AbortSignal): Promise<void> {
@@ -85,17 +98,17 @@ export function rejectionOn(signal: AbortSignal): Promise<void> {
 }
 
 /** One write at a time, of the latest value, so a handler may report as often as it likes. */
-function progressReporter({ active, services }: Source): JobHelpers["progress"] {
+function progressReporter({ active }: Source): JobHelpers["progress"] {
   let latest: string | undefined;
   let writing: Promise<void> | undefined;
 
   async function writeLatest(): Promise<void> {
     for (let text; (text = latest) !== undefined;) {
       latest = undefined;
-      await services
+      await active.resources.helpers
         .saveProgress(active.head.id, active.context.nodeId, text)
         .catch((error: unknown) => {
-          services.logger.warn(
+          active.services.logger.warn(
             `Cannot save the progress of job ${active.head.id}: ${messageOf(error)}`,
           );
         });

@@ -23,8 +23,8 @@ export type Outcome =
   | ({ readonly kind: "failed" } & Failure)
   | ({ readonly kind: "snoozed" } & Timing)
   | { readonly kind: "cancelled" }
-  /** Given back to the queue, with its attempt. */
-  | ({ readonly kind: "returned" } & Remainder);
+  /** Given back to the queue, with its attempt. A crash suspect is marked: see dispatch/blame.ts. */
+  | ({ readonly kind: "returned"; readonly isCrashSuspect?: true } & Remainder);
 
 /** An outcome, and what was thrown on the way to it. */
 export interface Ending {

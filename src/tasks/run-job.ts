@@ -5,20 +5,19 @@ import type { Logger } from "../support/logger.ts";
 import { endingByAbort, isJobsOwn } from "./abort.ts";
 import type { ActiveJob } from "./active-job.ts";
 import { makeHelpers } from "./helpers.ts";
-import { cutShort, DONE, failure } from "./outcome.ts";
+import { DONE, failure } from "./outcome.ts";
 import type { Ending } from "./outcome.ts";
-import type { HandlerServices } from "./types.ts";
 
 /**
  * Runs one job to its ending, in a thread and inline alike. It never throws, and returns a promise
  * only if the handler returned something.
  */
-export function runJob(job: ActiveJob, services: HandlerServices): Ending | Promise<Ending> {
+export function runJob(job: ActiveJob): Ending | Promise<Ending> {
   try {
     const { handler } = job.task;
     const payload = readPayload(job);
-    const result = handler(payload, makeHelpers(job, payload, services));
-    return result === undefined ? DONE : awaitResult(job, result, services.logger);
+    const result = handler(payload, makeHelpers(job, payload));
+    return result === undefined ? DONE : awaitResult(job, result, job.services.logger);
   } catch (thrown) {
     return failure(job, thrown);
   }
@@ -77,8 +76,9 @@ function allowForAbort(job: ActiveJob, ending: Ending): Ending {
   if (abortCause === undefined) return ending;
   const { outcome } = ending;
   const remaining = "payload" in outcome ? outcome.payload : undefined;
-  // Even if the handler returned: it may have given up quietly on seeing the signal.
-  if (isJobsOwn(abortCause)) return endingByAbort(job, abortCause, remaining);
+  // After a timeout or a cancel, a handler that returns may have given up quietly.
   const hasEndedWell = outcome.kind === "done" || outcome.kind === "snoozed";
-  return hasEndedWell ? ending : cutShort(job, abortCause.message, remaining);
+  return hasEndedWell && !isJobsOwn(abortCause)
+    ? ending
+    : endingByAbort(job, abortCause, remaining);
 }

@@ -1,11 +1,12 @@
 import type { ClientBase, PoolClient, QueryResult, QueryResultRow } from "pg";
 
 import type { JobKeyMode } from "../db/add.ts";
-import type { WithPgClient } from "../db/clients.ts";
+import type { ClientSource, WithPgClient } from "../db/clients.ts";
 import type { Completion } from "../db/held.ts";
 import type { Job } from "../db/job.ts";
 import type { Logger } from "../support/logger.ts";
 import type { BackoffRule } from "./backoff.ts";
+import type { LeftoverWatcher } from "./leftovers.ts";
 import type { PriorityName } from "./priority.ts";
 
 declare global {
@@ -137,9 +138,19 @@ export type Handler = (payload: unknown, helpers: JobHelpers) => unknown;
 export type Handlers = ReadonlyMap<string, Handler>;
 
 /** What the handlers on one thread share. */
-export interface HandlerServices extends Helpers {
-  readonly query: JobHelpers["query"];
+export interface HandlerServices {
+  readonly logger: Logger;
   readonly context: unknown;
+  /** The application's connections. */
+  readonly source: ClientSource;
+  /** Helpers that borrow from the given source, which lends out those connections. */
+  readonly helpersOn: (source: ClientSource) => DatabaseHelpers;
+  /** Only in a thread. */
+  readonly watchLeftover?: LeftoverWatcher;
+}
+
+export interface DatabaseHelpers extends Omit<Helpers, "logger"> {
+  readonly query: JobHelpers["query"];
   readonly saveProgress: (jobId: string, nodeId: string, progress: string) => Promise<void>;
   readonly completeWith: <Result>(
     work: (client: PoolClient) => Promise<Result>,

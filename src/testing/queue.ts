@@ -5,10 +5,10 @@ import type { Queryable } from "../db/database.ts";
 import { allQueuedJobs } from "../db/job-info.ts";
 import type { JobInfo } from "../db/job-info.ts";
 import type { Job } from "../db/job.ts";
-import type { RunnerOptions, SharedOptions } from "../graphile/options.ts";
-import { runOnceWith } from "../graphile/runner.ts";
-import { resolveSetup } from "../graphile/setup.ts";
-import type { Setup } from "../graphile/setup.ts";
+import type { RunnerOptions, SharedOptions } from "../api/options.ts";
+import { startNode } from "../api/prepare-node.ts";
+import { resolveSetup } from "../api/setup.ts";
+import type { Setup } from "../api/setup.ts";
 import { HowdahError } from "../support/errors.ts";
 import type { Plugin } from "../tasks/plugins.ts";
 
@@ -40,7 +40,9 @@ export async function drainQueue(given: DrainOptions): Promise<DrainReport> {
   const settings = { ...setup.settings, plugins: [...setup.settings.plugins, reporter] };
 
   for (let round = 0; round <= maxRounds; round++) {
-    await runOnceWith({ ...setup, settings });
+    await (
+      await startNode({ ...setup, settings }, true)
+    ).finished;
     const hasMore =
       includeScheduled && (await withDatabase(setup, (db) => makeScheduledJobsDue(db, tasks)));
     if (!hasMore) return report;

@@ -1,21 +1,23 @@
-// What piscina calls in each thread: `setUp` once, `runChunk` many times, and `close` at the end.
+// What piscina calls in each thread: `setUp` once, and `close` at the end. Jobs come through a port.
 
 import { makeServices } from "../client/services.ts";
 import { messageOf } from "../support/errors.ts";
 import { Logger } from "../support/logger.ts";
 import type { LogMeta } from "../support/logger.ts";
+import { ABORT_GRACE_MS, uncaughtCause } from "../tasks/abort.ts";
+import type { LeftoverWatcher } from "../tasks/leftovers.ts";
 import { loadTasks } from "../tasks/load.ts";
+import { prepareTasks } from "../tasks/loaded-tasks.ts";
+import type { LoadedTasks } from "../tasks/loaded-tasks.ts";
 import type { Ending } from "../tasks/outcome.ts";
-import { openWorkshop } from "../tasks/workshop.ts";
-import type { Workshop } from "../tasks/workshop.ts";
-import { Board } from "./board.ts";
-import { ChunkRunner } from "./chunk-runner.ts";
+import { JobRunner } from "./job-runner.ts";
 import { PermitPool } from "./permit-pool.ts";
 import { toPortable } from "./portable.ts";
-import type { Chunk, Order, Report, SetupResult, ThreadSetup } from "./protocol.ts";
+import type { JobOrder, Order, Report, SetupResult, ThreadSetup } from "./protocol.ts";
+import { ExecutorStatus, Slots } from "./slots.ts";
 
-let runner: ChunkRunner | undefined;
-let workshop: Workshop | undefined;
+let runner: JobRunner | undefined;
+let loaded: LoadedTasks | undefined;
 let pool: PermitPool | undefined;
 
 export async function setUp(setup: ThreadSetup): Promise<SetupResult> {
@@ -24,33 +26,62 @@ export async function setUp(setup: ThreadSetup): Promise<SetupResult> {
     const portableMeta = toPortable(meta) as LogMeta | undefined;
     send({ type: "log", level, message: messageOf(message), meta: portableMeta, scope });
   });
-  pool = new PermitPool(setup.poolConfig, setup.idleAllowance, send);
+  const watchLeftover = leftoverWatcher(send);
+  pool = new PermitPool(setup.poolConfig, setup.idleAllowance, send, watchLeftover);
   setup.port.on("message", (order: Order) => {
-    if (order.type === "abort") runner?.abort(order);
-    else pool?.obey(order);
+    if (order.type === "permit-granted" || order.type === "permit-recalled") pool?.obey(order);
+    else runner?.obey(order as JobOrder);
   });
 
   try {
-    workshop = await openWorkshop(await loadTasks(setup.taskFiles), setup.settings, logger);
-    const board = new Board(setup.boardCells, setup.boardBuffer);
-    const services = makeServices(pool, setup.settings, logger, (task, count) => {
-      if (setup.reportsAdds) send({ type: "added", task, count });
-    });
-    runner = new ChunkRunner(board, workshop, services, (report) =>
-      send(report.type === "ended" ? { ...report, ending: portableEnding(report.ending) } : report),
-    );
-    return { tasks: workshop.infos };
+    loaded = await prepareTasks(await loadTasks(setup.taskFiles), setup.settings, logger);
   } catch (error) {
     return { error: messageOf(error) };
   }
+  const status = new ExecutorStatus(setup.status);
+  const taint = (cause: string): void => {
+    // At once, or the next job would start here before the coordinator has heard.
+    status.isClosed = true;
+    send({ type: "tainted", cause });
+  };
+  const services = makeServices(pool, setup.settings, logger, (task, count) => {
+    if (setup.reportsAdds) send({ type: "added", task, count });
+  });
+  runner = new JobRunner({
+    executorId: setup.executorId,
+    slots: new Slots(setup.slots),
+    status,
+    loaded,
+    services: { ...services, watchLeftover },
+    report: (report) =>
+      send(report.type === "ended" ? { ...report, ending: portableEnding(report.ending) } : report),
+    abandoned: () => taint("holds a handler that ignored its abort signal"),
+  });
+  runner.tracker.enable();
+  catchUncaughtErrors(runner, taint);
+  return { tasks: loaded.infos };
 }
 
-export async function runChunk(chunk: Chunk): Promise<void> {
-  await runner?.run(chunk);
+/** Unhandled rejections come this way too. A listener of the user's own has the last word. */
+function catchUncaughtErrors(jobs: JobRunner, taint: (cause: string) => void): void {
+  process.on("uncaughtException", (error) => {
+    if (process.listenerCount("uncaughtException") > 1) return;
+    const wasRunning = jobs.abort(jobs.tracker.contextTicket, uncaughtCause(error), ABORT_GRACE_MS);
+    if (!wasRunning) taint(`met an uncaught error: ${messageOf(error)}`);
+  });
+}
+
+function leftoverWatcher(send: (report: Report) => void): LeftoverWatcher {
+  let lastId = 0;
+  return (leftover) => {
+    const id = ++lastId;
+    send({ type: "leftover", id, leftover });
+    return () => send({ type: "leftover", id });
+  };
 }
 
 export async function close(): Promise<void> {
-  await workshop?.close();
+  await loaded?.close();
   // A thread's output goes through the main thread, and what is still on its way would be lost.
   const flushed = [process.stdout, process.stderr].map(
     (stream) => new Promise((resolve) => stream.write("", resolve)),

@@ -1,7 +1,9 @@
 import type pg from "pg";
 
+import { backendOf } from "../db/cancel.ts";
 import type { ClientSource } from "../db/clients.ts";
 import { deferred, ignore } from "../support/deferred.ts";
+import type { LeftoverWatcher } from "../tasks/leftovers.ts";
 import type { PermitOrder, PermitReport } from "./protocol.ts";
 
 /**
@@ -12,6 +14,7 @@ export class PermitPool implements ClientSource {
   readonly #config: pg.PoolConfig;
   readonly #idleAllowance: number;
   readonly #report: (report: PermitReport) => void;
+  readonly #watchLeftover: LeftoverWatcher;
   readonly #waiters: (() => void)[] = [];
   #pool: Promise<pg.Pool> | undefined;
   #permits = 0;
@@ -23,7 +26,9 @@ export class PermitPool implements ClientSource {
     config: pg.PoolConfig,
     idleAllowance: number,
     report: (report: PermitReport) => void,
+    watchLeftover: LeftoverWatcher,
   ) {
+    this.#watchLeftover = watchLeftover;
     this.#config = config;
     this.#idleAllowance = idleAllowance;
     this.#report = report;
@@ -70,7 +75,9 @@ export class PermitPool implements ClientSource {
   /** pg is loaded only in a thread that needs it. */
   #open(): Promise<pg.Pool> {
     return (this.#pool ??= import("../db/pools.ts").then(({ openPool }) =>
-      openPool({ config: this.#config }, {}),
+      openPool({ config: this.#config }, {}).on("connect", (client) => {
+        client.once("end", this.#watchLeftover({ backend: backendOf(client) }));
+      }),
     ));
   }
 

@@ -8,36 +8,68 @@ import type { ClientSettings } from "../client/services.ts";
 import type { LogLevel, LogMeta, LogScope } from "../support/logger.ts";
 import type { AbortCause } from "../tasks/abort.ts";
 import type { TaskFile } from "../tasks/discover.ts";
+import type { Leftover } from "../tasks/leftovers.ts";
 import type { Ending } from "../tasks/outcome.ts";
 import type { TaskInfo } from "../tasks/policy.ts";
-import type { WorkshopSettings } from "../tasks/workshop.ts";
+import type { TaskSettings } from "../tasks/loaded-tasks.ts";
 
-/** Jobs that run one after another in one slot. */
-export interface Chunk {
-  readonly cell: number;
-  /** Job records, joined. */
+export const MAX_BATCH_JOBS = 5_000;
+
+/** Names one run of one job within a node. Batch ids begin at 1, so no ticket is 0. */
+export function ticketOf(batchId: number, index: number): number {
+  return batchId * MAX_BATCH_JOBS + index;
+}
+
+export function batchIdOf(ticket: number): number {
+  return Math.floor(ticket / MAX_BATCH_JOBS);
+}
+
+/** The jobs of one lease. Several executors may get the same offer, and each job goes to one. */
+export interface Offer {
+  readonly type: "offer";
+  readonly batchId: number;
+  readonly size: number;
+  /** Job records, end to end. */
   readonly records: string;
+  readonly claims: SharedArrayBuffer;
   readonly taskNames: Readonly<Record<number, string>>;
   readonly nodeId: string;
   readonly lockedAt: number;
-  /** After this time on the monotonic clock, the chunk must not start. */
-  readonly startBy: number;
   /** Someone is listening: report every start and ending, not only failures. */
   readonly isWatched: boolean;
 }
 
-export interface AbortOrder {
-  readonly type: "abort";
-  readonly cell: number;
-  readonly index: number;
-  readonly cause: AbortCause;
+export type JobOrder =
+  | Offer
+  /** Asks for a sign of life, and for another look at the slots. */
+  | { readonly type: "ping" }
+  | {
+      readonly type: "abort";
+      readonly ticket: number;
+      readonly cause: AbortCause;
+      readonly graceMs: number;
+    };
+
+/** A job whose claim shows it finished, and that has no "ended" report, is done. */
+export type JobReport =
+  | { readonly type: "started"; readonly ticket: number }
+  | { readonly type: "ended"; readonly ticket: number; readonly ending: Ending }
+  /** Claims have changed, and the executor has no offered job left. */
+  | { readonly type: "drained" };
+
+/** The thread holds code that nobody can stop, or met an error that no running job answers for. */
+export interface TaintReport {
+  readonly type: "tainted";
+  /** Completes the sentence "A thread …". */
+  readonly cause: string;
 }
 
-/** A job that the board shows finished, and that has no "ended" report, is done. */
-export type JobReport =
-  | { readonly type: "started"; readonly cell: number; readonly index: number }
-  | { readonly type: "ended"; readonly cell: number; readonly index: number; ending: Ending }
-  | { readonly type: "abort-seen"; readonly cell: number };
+/** Something that would outlive the thread has been opened, or without `leftover` closed. */
+export interface LeftoverReport {
+  readonly type: "leftover";
+  readonly id: number;
+  readonly leftover?: Leftover;
+}
 
 export interface LogReport {
   readonly type: "log";
@@ -62,15 +94,17 @@ export interface AddReport {
   readonly count: number;
 }
 
-export type Report = JobReport | LogReport | AddReport | PermitReport;
-export type Order = AbortOrder | PermitOrder;
+export type Report =
+  JobReport | TaintReport | LeftoverReport | LogReport | AddReport | PermitReport;
+export type Order = JobOrder | PermitOrder;
 
 export interface ThreadSetup {
   readonly port: MessagePort;
-  readonly boardCells: number;
-  readonly boardBuffer: SharedArrayBuffer;
+  readonly executorId: number;
+  readonly slots: Int32Array;
+  readonly status: SharedArrayBuffer;
   readonly taskFiles: readonly TaskFile[];
-  readonly settings: ClientSettings & WorkshopSettings;
+  readonly settings: ClientSettings & TaskSettings;
   readonly reportsAdds: boolean;
   readonly poolConfig: PoolConfig;
   /** How many idle connections the thread may keep. */

@@ -2,7 +2,7 @@ import * as stock from "graphile-worker-018";
 import { runOnce } from "howdah";
 import { describe, expect, onTestFinished, test } from "vitest";
 
-import { mayReap } from "../../src/coordinator/reaper.ts";
+import { mayRecover } from "../../src/coordinator/cluster/dead-node-recovery.ts";
 import {
   flagsFor,
   howdah,
@@ -57,7 +57,8 @@ test("a job that kills its process spends its own attempts; its companions finis
   while ((await queue.jobs()).some((job) => job.is_available || job.locked_by)) {
     signals.push((await howdah([...args, "--once"]).exited).signal);
   }
-  expect(signals.filter(Boolean)).toEqual(["SIGKILL", "SIGKILL"]);
+  // The first is forgiven.
+  expect(signals.filter(Boolean)).toEqual(["SIGKILL", "SIGKILL", "SIGKILL"]);
   expect(await queue.jobs()).toMatchObject([{ payload: { name: "poison" }, attempts: 2 }]);
   expect(new Set(queue.journal("end").map((entry) => entry.id)).size).toBe(400);
 });
@@ -122,9 +123,10 @@ test("jobs that a frozen node had leased and not started never start there", asy
     times(20, () => ({ name: "held" })),
   );
   await queue.seen("start", "freezer");
-  await startNode(queue, { leaseTimeout: "2s" });
+  const peer = await startNode(queue, { leaseTimeout: "2s" });
   await queue.drained();
-  expect(queue.journal("start", "held").some((entry) => entry.attempts === 2)).toBe(true);
+  const [, freed] = /Freed (\d+)/.exec(peer.logged(/is dead/)[0].message);
+  expect(Number(freed)).toBeGreaterThan(1);
 
   frozen.signal("SIGCONT");
   await frozen.printed(/given up for dead/);
@@ -208,6 +210,6 @@ test.each([
   [{ sawOutage: true, steadyMs: 14_000 }, false],
   [{ sawOutage: true, steadyMs: 15_000 }, true],
   [{ sawOutage: false, steadyMs: 60_000, silenceSeenMs: 0 }, false],
-])("with %j, reaping is %s", (vigil, expected) => {
-  expect(mayReap({ peerTimeoutMs: 15_000, silenceSeenMs: 1_000, ...vigil })).toBe(expected);
+])("with %j, recovery is %s", (seen, expected) => {
+  expect(mayRecover({ peerTimeoutMs: 15_000, silenceSeenMs: 1_000, ...seen })).toBe(expected);
 });

@@ -1,17 +1,12 @@
 import { makeWorkerUtils, runOnce } from "howdah";
 import { describe, expect, test } from "vitest";
 
-import { utilsFor } from "../support/application.ts";
+import { failedJobs } from "../scheduling/support.ts";
+import { definedTasks, utilsFor } from "../support/application.ts";
 import { tempFolder } from "../support/files.ts";
 import { MODES, recordingLogger, startNode } from "../support/nodes.ts";
 import { testQueue, times } from "../support/queue.ts";
 import { gate, until } from "../support/wait.ts";
-
-const failedJobs = (queue, count) =>
-  until(async () => {
-    const failed = (await queue.jobs()).filter((job) => job.last_error !== null);
-    return failed.length >= count && failed;
-  });
 
 describe.each(MODES)("$mode", ({ threads }) => {
   test("a timeout fires that job's own signal, and costs it an attempt", async () => {
@@ -110,47 +105,33 @@ describe("a job that takes its thread down", () => {
     ["exit", /thread called process\.exit\(3\)/],
     ["uncaught", /thread met an uncaught error: Cannot read properties of undefined/],
     ["hoard", /thread ran out of memory/],
-    ["spin", /timed out after 2000 ms/],
-    ["hang", /timed out after 2000 ms/],
+    ["spin", /timed out after 300 ms/],
+    ["hang", /timed out after 300 ms/],
   ];
-  // After an await, nothing shows which of the thread's jobs was running.
+  // The node must also know whose code runs after an await.
   const cases = faults.flatMap((fault) => [
     [...fault, undefined],
-    ...(fault[0] === "hang" ? [] : [[...fault, 0]]),
+    [...fault, 0],
   ]);
 
   test.each(cases)(
     "by %s is charged, and no other (%s, sleep %s)",
     async (fault, error, sleepMs) => {
       const queue = await testQueue();
-      const options = { threads: 1, concurrency: 4, threadMemory: "64MB" };
-      const isTimed = ["spin", "hang"].includes(fault);
-      await startNode(queue, { ...options, jobTimeout: isTimed ? "2s" : undefined });
-      const bystanders = times(2, (n) => ({
-        name: `bystander ${n}`,
-        waitFor: "go",
-        maxAttempts: 2,
-      }));
-      const guilty = { name: "guilty", fault, sleepMs, maxAttempts: 2 };
-      if (fault === "hang") {
-        // The bystanders must still have time left when the thread is ended.
-        await queue.add(guilty);
-        await queue.seen("abort", "guilty");
-        await queue.add(bystanders);
-        await queue.seen("start", undefined, 4);
-      } else {
-        await queue.add(bystanders);
-        await queue.seen("start", undefined, 2);
-        await queue.add(guilty);
-        await queue.seen("start", "guilty");
-        if (sleepMs === 0) await queue.seen("start", undefined, 4);
-      }
-      queue.open("go");
+      const taskDirectory = definedTasks({
+        act: {},
+        guilty: { timeout: ["spin", "hang"].includes(fault) ? 300 : undefined },
+      });
+      await startNode(queue, { threads: 1, concurrency: 4, threadMemory: "64MB", taskDirectory });
+      await queue.add(times(2, (n) => ({ name: `bystander ${n}`, waitFor: "go", maxAttempts: 2 })));
+      await queue.seen("start", undefined, 2);
+      await queue.add({ task: "guilty", name: "guilty", fault, sleepMs, maxAttempts: 2 });
 
       const [failed] = await failedJobs(queue, 1);
       expect(failed).toMatchObject({ payload: { name: "guilty" }, attempts: 1 });
       expect(failed.last_error).toMatch(error);
       await queue.query("delete from @schema._private_jobs where id = $1", [failed.id]);
+      queue.open("go");
       await queue.add({ name: "afterwards" });
       await queue.drained();
       expect(
@@ -163,6 +144,8 @@ describe("a job that takes its thread down", () => {
         ["bystander 0", 1],
         ["bystander 1", 1],
       ]);
+      const hasThreadAnswered = ["uncaught", "hang"].includes(fault);
+      expect(queue.journal("start", "bystander 0").length === 1).toBe(hasThreadAnswered);
     },
   );
 
@@ -171,11 +154,26 @@ describe("a job that takes its thread down", () => {
     await startNode(queue, { threads: 1, concurrency: 2 });
     await queue.add({ name: "bystander", waitFor: "go" });
     await queue.seen("start");
-    await queue.add({ fault: "leaveError" });
-    await queue.seen("start", "bystander", 2);
+    for (const round of [2, 3]) {
+      await queue.add({ fault: "leaveExit" });
+      await queue.seen("start", "bystander", round);
+    }
     queue.open("go");
     await queue.drained();
     expect(queue.journal("end", "bystander")).toMatchObject([{ attempts: 1 }]);
+  });
+
+  test("through code that belongs to no job is forgiven once", async () => {
+    const queue = await testQueue();
+    const taskDirectory = tempFolder({
+      "work.cjs": `let isArmed = false;
+        setInterval(() => isArmed && process.exit(3), 5);
+        module.exports = () => new Promise(() => (isArmed = true));`,
+    });
+    const node = await startNode(queue, { threads: 1, taskDirectory });
+    await queue.add({ task: "work" });
+    expect(await failedJobs(queue, 1)).toMatchObject([{ attempts: 1 }]);
+    expect(node.logged(/A thread called process.exit/)).toHaveLength(2);
   });
 
   test("by leaving a loop behind has the thread replaced", async () => {
@@ -199,26 +197,6 @@ describe("a job that takes its thread down", () => {
     queue.open("go");
     await queue.drained();
     expect(queue.journal("end")).toMatchObject([{ name: "bystander", attempts: 1 }]);
-  });
-
-  test("waits for a neighbour's only attempt, while a spare thread works", async () => {
-    const queue = await testQueue();
-    const node = await startNode(queue, { threads: 1, concurrency: 4 });
-    const [{ id }] = await queue.add(
-      { name: "guilty", fault: "hang" },
-      { name: "once", waitFor: "go", maxAttempts: 1 },
-    );
-    const { threadId } = await queue.seen("start", undefined, 2);
-    await (await utilsFor(queue)).cancelJob(id);
-    await until(async () => {
-      const [probe] = await queue.add({ name: "probe" });
-      const end = await until(() => queue.journal("end").find((entry) => entry.id === probe.id));
-      return end.threadId !== threadId;
-    });
-    expect(node.logged(/A thread/)).toEqual([]);
-    queue.open("go");
-    await queue.drained();
-    expect(queue.journal("end", "once")).toMatchObject([{ threadId }]);
   });
 
   test("does not make a job with maxAttempts 1 start twice", async () => {

@@ -6,22 +6,25 @@ import { testQueue } from "../support/queue.ts";
 
 const BLOCKERS = 30_000;
 const BATCH = 50;
+const FRONT = [null, null];
+/** Where a lease ended: the priority and run_at of its last job. */
+const bookmarkOf = ({ jobs }) =>
+  [5, 8].map((field) => jobs.split("\x1e").at(-1).split("\x1f")[field]);
 
 async function meter() {
   const queue = await testQueue();
   const client = await queue.pool.connect();
   onTestFinished(() => client.release(true));
-  const sql = async (text, values?) =>
-    (await client.query(text.replaceAll("@schema", queue.quoted), values)).rows;
+  const sql = async (text, values?) => (await client.query(queue.render(text), values)).rows;
   await sql(`
     alter table @schema._private_jobs set (autovacuum_enabled = off);
     alter table @schema._private_job_queues set (autovacuum_enabled = off);
     insert into @schema._private_tasks (identifier) values ('mine'), ('theirs');
     analyze @schema._private_jobs, @schema._private_job_queues`);
 
-  const LEASE = `select * from @schema.howdah_lease('node', null, '{1}', '{0.001}', '{0.001}',
-                   ${BATCH}, 24, 24, 2, 1e7::bigint, 1e6::integer, null, null, null, $1)`;
-  const lease = async (bookmark = null) => (await sql(LEASE, [bookmark]))[0];
+  const LEASE = `select * from @schema.howdah_lease(row('node', null, '{1}', ${BATCH}, 24, ${BATCH},
+                   1e7, 1e6, null, false, null, null, $1, $2)::@schema.howdah_lease_request)`;
+  const lease = async (bookmark = FRONT) => (await sql(LEASE, bookmark))[0];
   // Only the schema's own: another test's DDL can make this session read the catalog afresh at any time.
   const fetched = async () => {
     const [{ sum }] = await sql(
@@ -48,22 +51,22 @@ async function meter() {
        from (select random()::text from generate_series(1, $1)) as gen`,
       [count, lockedBy],
     );
-  const settle = (measure = sql) =>
+  const settle = (measure = sql, queueIds = "{1,2,3,4,5,6,7,8,9,10}") =>
     sql("select array(select id from @schema._private_jobs where locked_by = 'node') as ids").then(
       ([{ ids }]) =>
         measure(
           `select @schema.howdah_settle('node', 9e15::bigint, $1, '{}',
-             '{1,2,3,4,5,6,7,8,9,10}', false, false, null)`,
-          [ids],
+             $2, false, false, null)`,
+          [ids, queueIds],
         ),
     );
 
   /** Adds a batch of runnable jobs, and returns the buffers that leasing and settling them read. */
-  async function cost(shape, bookmark = null) {
+  async function cost(shape, bookmark = FRONT) {
     await insert(BATCH, shape);
-    const leasing = await buffersOf(LEASE, [bookmark]);
+    const leasing = await buffersOf(LEASE, bookmark);
     expect(await queue.count("@schema._private_jobs where locked_by = 'node'")).toBe(BATCH);
-    return leasing + (await settle(buffersOf));
+    return leasing + (await settle(buffersOf, shape.queueId ? undefined : "{}"));
   }
 
   await addQueues(10);
@@ -110,7 +113,7 @@ test("with an old snapshot held open, a lease from a bookmark does not read fini
   await m.insert(BLOCKERS, { runAt: "now() - random() * interval '1 hour'" });
   await m.sql("delete from @schema._private_jobs");
   await m.insert(BATCH);
-  const { next_bookmark: bookmark } = await m.lease();
+  const bookmark = bookmarkOf(await m.lease());
   await m.settle();
   expect(await m.cost({}, bookmark)).toBeLessThan(2 * alone);
   expect(await m.cost({})).toBeGreaterThan(10 * alone);
@@ -119,13 +122,23 @@ test("with an old snapshot held open, a lease from a bookmark does not read fini
 test("a lease from a bookmark takes better priorities first, and says that more may remain", async () => {
   const m = await meter();
   await m.insert(BATCH + 5);
-  const { next_bookmark: bookmark } = await m.lease();
+  const bookmark = bookmarkOf(await m.lease());
   await m.insert(1, { priority: -1 });
   await m.insert(1, { runAt: "'2020-01-01'" });
   const idsOf = ({ jobs }) => jobs.split("\x1e").map((record) => parseInt(record));
 
   const resumed = await m.lease(bookmark);
   expect(idsOf(resumed)).toEqual([56, 51, 52, 53, 54, 55]);
-  expect(resumed).toMatchObject({ rest: "full", next_bookmark: null });
+  expect(resumed).toMatchObject({ rest: "more" });
   expect(idsOf(await m.lease())).toEqual([57]);
+});
+
+test("the plain lease needs none of Howdah's indexes", async () => {
+  const m = await meter();
+  await m.cost({});
+  const alone = await m.cost({});
+  await m.sql(`drop index @schema.howdah_jobs_by_task, @schema.howdah_jobs_by_queue,
+               @schema.howdah_jobs_locked, @schema.howdah_jobs_exhausted`);
+  await m.insert(BLOCKERS, { runAt: "now() + interval '1 day'" });
+  expect(await m.cost({})).toBeLessThan(2 * alone);
 });

@@ -3,110 +3,135 @@ import { describe, expect, test } from "vitest";
 
 import { allowedCpus } from "../../src/config/cpus.ts";
 import { duration } from "../../src/config/values.ts";
-import { blend, costOf, MAX_LEASE_JOBS, planLease } from "../../src/coordinator/capacity.ts";
-import { chooseThread, chunkSize } from "../../src/coordinator/dispatch/placement.ts";
+import { ANSWER_MS, chooseExecutors, shareOf } from "../../src/coordinator/dispatch/placement.ts";
+import { LeaseSizer, PREFETCH_MS } from "../../src/coordinator/lease/lease-sizer.ts";
 import { timetableFor } from "../../src/coordinator/shutdown.ts";
 import { backoffDelay } from "../../src/support/backoff.ts";
+import { BEHIND, Claims } from "../../src/worker-thread/claims.ts";
+import { MAX_BATCH_JOBS } from "../../src/worker-thread/protocol.ts";
 
 const between = (min, max) => fc.double({ min, max, noNaN: true });
-const demandOf = (jobs, wallMs, busyMs) => ({
-  jobs,
-  slotCost: jobs * costOf(wallMs),
-  threadCost: jobs * costOf(busyMs),
-});
-const nothing = demandOf(0, 0, 0);
-const idle = {
-  slots: 24,
-  slotsInUse: 0,
-  longSlots: 0,
-  openThreads: 2,
-  waiting: nothing,
-  jobsPerMs: 500,
-};
-const noneHeld = { size: 0, bytes: 0 };
+const NONE_HELD = { size: 0, bytes: 0 };
+const IDLE = { freeSlots: 24, waiting: 0, ready: 0 };
+const FULL = { freeSlots: 0, waiting: 0, ready: 0 };
+
+/** A sizer whose 24 slots have been getting through jobs of this length for a second. */
+function sizerAfter(jobMs, jobsAtOnce = 24) {
+  const sizer = new LeaseSizer(24);
+  sizer.batchEnded({ started: 2_000, elapsedMs: 1, hasStalled: false });
+  sizer.observe(0, true);
+  let now = 0;
+  while (now < 1_000) {
+    for (let n = 0; n < jobsAtOnce; n++) sizer.jobEnded(jobMs, false);
+    sizer.observe((now += jobMs), true);
+  }
+  return { sizer, now, wanted: (load, at = now) => sizer.plan(load, NONE_HELD, at)?.wanted };
+}
 
 describe("the size of a lease", () => {
+  test("is the free slots, for a node that has run nothing", () => {
+    expect(new LeaseSizer(24).plan(IDLE, NONE_HELD, 0)).toMatchObject({ wanted: 24, maxRun: 1 });
+  });
+
   test.each([
-    ["unmeasured jobs: the free slots", nothing, 24],
-    ["empty jobs: four times the last", demandOf(300, 0.001, 0.001), 1200],
-    ["empty jobs: at most the cap", demandOf(2000, 0.001, 0.001), MAX_LEASE_JOBS],
-    ["20 ms I/O jobs: 50 ms for each slot", demandOf(60, 20, 0.1), 60],
-    ["20 ms CPU jobs: 50 ms for each thread", demandOf(5, 20, 20), 5],
-    ["long I/O jobs: one for each slot", demandOf(24, 5000, 1), 24],
-    ["long CPU jobs: one for each thread", demandOf(2, 5000, 5000), 2],
-  ])("%s", (_, lastLease, maxJobs) => {
-    expect(planLease(idle, noneHeld, lastLease).maxJobs).toBe(maxJobs);
+    [0.05, MAX_BATCH_JOBS],
+    [20, 24],
+    [5_000, undefined],
+  ])("beyond the free slots follows the pace: for jobs of %d ms, %s", (jobMs, wanted) => {
+    expect(sizerAfter(jobMs).wanted(FULL)).toBe(wanted);
   });
 
-  test("is what the node has lately got through in 50 ms", () => {
-    const empty = demandOf(5000, 0.001, 0.001);
-    expect(planLease({ ...idle, jobsPerMs: 10 }, noneHeld, empty).maxJobs).toBe(500);
-    expect(planLease({ ...idle, jobsPerMs: undefined }, noneHeld, empty).maxJobs).toBe(200);
+  test("has no prefetch once jobs have stopped ending, or the node has been idle", () => {
+    const { sizer, now, wanted } = sizerAfter(1);
+    expect(wanted(IDLE, now + 2_000)).toBe(24);
+    sizer.observe(now + 2 * PREFETCH_MS, true);
+    expect(wanted(FULL)).toBeUndefined();
   });
 
-  test("is nothing while more is waiting than that, as on a node that is starved of CPU", () => {
-    const waiting = demandOf(200, 0.001, 0.001);
-    const busy = { ...idle, slotsInUse: 2, hasReadyJobs: true, waiting };
-    expect(planLease({ ...busy, jobsPerMs: 1 }, noneHeld, waiting)).toBeUndefined();
-    expect(planLease({ ...busy, jobsPerMs: 4 }, noneHeld, waiting).maxJobs).toBe(200);
+  test("shrinks to what started in time, and grows again", () => {
+    const { sizer, wanted } = sizerAfter(5_000);
+    sizer.batchEnded({ started: 2, elapsedMs: 250, hasStalled: false });
+    expect(wanted(IDLE)).toBe(1);
+    sizer.batchEnded({ started: 1, elapsedMs: 1, hasStalled: false });
+    expect(wanted(IDLE)).toBe(4);
   });
 
-  test("is nothing while every slot or every thread is taken for long", () => {
-    expect(
-      planLease({ ...idle, slotsInUse: 24, longSlots: 24 }, noneHeld, nothing),
-    ).toBeUndefined();
-    expect(planLease({ ...idle, openThreads: 0 }, noneHeld, nothing)).toBeUndefined();
-  });
-
-  test("is always a whole, bounded number, with room to match", () => {
-    const demand = fc.tuple(fc.nat(3000), between(0, 200), between(0, 200));
-    const numbers = fc.tuple(
-      fc.integer({ min: 1, max: 200 }),
-      fc.nat(200),
-      fc.nat(8),
-      fc.nat(9000),
-    );
+  test("is at least one job for a free slot, whatever happened before", () => {
+    const batch = fc.record({
+      started: fc.nat(5000),
+      elapsedMs: between(0, 1e4),
+      hasStalled: fc.boolean(),
+    });
+    const step = fc.tuple(batch, between(0, 1e4), between(0, 1e4));
     fc.assert(
-      fc.property(numbers, demand, demand, ([slots, used, openThreads, size], waiting, last) => {
-        const slotsInUse = Math.min(slots, used);
-        const load = { slots, slotsInUse, longSlots: slotsInUse >> 1, openThreads };
-        const held = { size, bytes: 0 };
-        const room = planLease({ ...load, waiting: demandOf(...waiting) }, held, demandOf(...last));
-        if (room === undefined) return;
-        expect(Number.isInteger(room.maxJobs) && room.maxJobs >= 1).toBe(true);
-        expect(size + room.maxJobs).toBeLessThanOrEqual(slots + 3 * MAX_LEASE_JOBS);
-        expect(Math.min(room.slotRoom, room.threadRoom)).toBeGreaterThan(0);
-        expect(room.freeSlots).toBeLessThanOrEqual(slots - slotsInUse);
-      }),
+      fc.property(
+        fc.array(step),
+        fc.integer({ min: 1, max: 24 }),
+        fc.nat(99),
+        (steps, freeSlots, waiting) => {
+          const sizer = new LeaseSizer(24);
+          let now = 0;
+          for (const [result, ranMs, passedMs] of steps) {
+            sizer.batchEnded(result);
+            sizer.jobEnded(ranMs, true);
+            sizer.observe((now += passedMs), true);
+          }
+          const { wanted, maxRun } = sizer.plan({ freeSlots, waiting, ready: 0 }, NONE_HELD, now);
+          for (const count of [wanted, maxRun]) {
+            expect(Number.isInteger(count) && count >= 1 && count <= MAX_BATCH_JOBS).toBe(true);
+          }
+        },
+      ),
     );
   });
 });
 
-test("an estimate moves towards its samples, and never past them", () => {
+test("while a slot is free, an executor that answers is offered the job and is below its share", () => {
+  const executor = fc.record({ running: fc.nat(30), silentMs: between(0, 200) });
   fc.assert(
-    fc.property(between(0, 1e6), between(0, 1e6), fc.integer({ min: 1 }), (old, mean, count) => {
-      const next = blend(old, mean, count);
-      expect(Math.abs(next - mean)).toBeLessThanOrEqual(0.75 * Math.abs(old - mean) + 1e-6);
-      expect(next).toBeGreaterThanOrEqual(Math.min(old, mean) - 1e-6);
-    }),
+    fc.property(
+      fc.array(executor),
+      fc.nat(30),
+      fc.integer({ min: 1, max: 50 }),
+      (others, running, jobs) => {
+        const executors = [...others, { running, silentMs: 0 }];
+        const [first] = chooseExecutors(executors, jobs);
+        expect(first.silentMs).toBeLessThan(ANSWER_MS);
+        expect(first.running).toBeLessThan(shareOf(executors, jobs));
+      },
+    ),
   );
 });
 
-test("a chunk goes to an idle thread if there is one, and never to a stalled one", () => {
-  const thread = fc.record({ acceptsWork: fc.boolean(), loadMs: between(0, 9), chunks: fc.nat(3) });
+test("whatever happens to its claims, a named queue's jobs start in order and alone", () => {
+  const step = fc.tuple(
+    fc.constantFrom("claim", "claim", "finish", "give back", "withdraw"),
+    fc.nat(11),
+  );
   fc.assert(
-    fc.property(fc.array(thread), (threads) => {
-      expect(chooseThread(threads)?.acceptsWork).not.toBe(false);
-      const chosen = chooseThread([...threads, { acceptsWork: true, loadMs: 0, chunks: 0 }]);
-      expect(chosen).toMatchObject({ loadMs: 0, chunks: 0 });
+    fc.property(fc.array(step, { maxLength: 120, size: "max" }), (steps) => {
+      // Three interleaved queues.
+      const claims = new Claims(12);
+      claims.startBy.fill(Infinity);
+      for (let index = 3; index < 12; index++) claims.putBehind(index, index - 3);
+      const succeeded = new Set([-3, -2, -1]);
+      const started = new Set();
+      for (const [action, index] of steps) {
+        const isRunning = claims.stateOf(index) === 1;
+        if (action === "withdraw") claims.withdraw(index);
+        if (action === "give back" && isRunning) claims.finish(index, true);
+        if (action === "finish" && isRunning && succeeded.add(index)) claims.finish(index, false);
+        if (action !== "claim" || !claims.claim(index, 1, 0)) continue;
+        expect([started.has(index), succeeded.has(index - 3)]).toEqual([false, true]);
+        started.add(index);
+      }
+      // None is left behind a job that has gone.
+      for (let index = 3; index < 12; index++) {
+        if (claims.stateOf(index) === BEHIND)
+          expect(claims.stateOf(index - 3)).toBeGreaterThanOrEqual(BEHIND);
+      }
     }),
   );
-});
-
-test("chunks are cut by threads for computing, and by slots for waiting", () => {
-  const spread = { waitingJobs: 240, freeSlots: 24, threads: 2 };
-  expect(chunkSize({ wallMs: 0.01, busyMs: 0.01 }, spread)).toBe(120);
-  expect(chunkSize({ wallMs: 0.5, busyMs: 0.01 }, spread)).toBe(10);
 });
 
 test("a backoff doubles within its range, with jitter", () => {

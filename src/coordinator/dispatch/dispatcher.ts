@@ -1,281 +1,216 @@
+import { setImmediate } from "node:timers";
+
+import type { Room } from "../../db/lease.ts";
 import { monotonicNow } from "../../support/clock.ts";
-import { ignore } from "../../support/deferred.ts";
-import { FENCED, SHUTDOWN } from "../../tasks/abort.ts";
-import { RETURNED } from "../../tasks/outcome.ts";
+import { DONE, RETURNED } from "../../tasks/outcome.ts";
 import type { Ending } from "../../tasks/outcome.ts";
-import { CHUNK_OVERRUN_MS } from "../../worker-thread/chunk-runner.ts";
-import { HORIZON_MS } from "../capacity.ts";
-import type { Load } from "../capacity.ts";
+import { batchIdOf } from "../../worker-thread/protocol.ts";
+import type { JobReport } from "../../worker-thread/protocol.ts";
+import type { Slots } from "../../worker-thread/slots.ts";
 import type { NodeContext } from "../context.ts";
-import type { Executor } from "../executors/executor.ts";
+import type { ExecutorPool } from "../executors/executor-pool.ts";
 import type { HeldJob } from "../held-job.ts";
-import { expiryOf } from "./assignment.ts";
-import { Backlog } from "./backlog.ts";
-import { Pace } from "./pace.ts";
-import { CHUNK_MS, chooseThread, chunkSize } from "./placement.ts";
-import { Station } from "./station.ts";
-import type { StationHooks } from "./station.ts";
-import { Trials } from "./trials.ts";
-import { ABORT_GRACE_MS } from "./verdict.ts";
+import type { LeaseSizer, Load } from "../lease/lease-sizer.ts";
+import type { Settler } from "../settle/settler.ts";
+import { Batch } from "./batch.ts";
+import type { Changes, Entry } from "./batch.ts";
+import { ANSWER_MS, chooseExecutors, shareOf } from "./placement.ts";
 
-const LARGE_BATCH = 200;
+/** How often the claims are read while jobs are waiting, and while they are only running. */
+const [WAITING_TICK_MS, RUNNING_TICK_MS] = [10, 50];
 
-export interface DispatcherHooks {
-  /** The job needs nothing more than to have its outcome written. */
-  finished(job: HeldJob, ending: Ending, ranMs: number | undefined): void;
-  /** The load has changed. */
-  changed(): void;
-  /** A thread beyond the regular ones. It goes when its executor is dismissed. */
-  spareExecutor(): Promise<Executor>;
+export interface DispatcherParts {
+  readonly slots: Slots;
+  readonly pool: ExecutorPool;
+  readonly sizer: LeaseSizer;
+  readonly settler: Settler;
 }
 
-/** Moves leased jobs into free slots, and sees each of them to an ending. */
+/** Offers leased jobs to the executors, and passes each on to the settler when it ends or goes back. */
 export class Dispatcher {
   readonly #context: NodeContext;
-  readonly #hooks: DispatcherHooks;
-  readonly #stationHooks: StationHooks;
-  readonly #backlog = new Backlog();
-  readonly #pace = new Pace();
-  readonly #stations = new Set<Station>();
-  readonly #trials: Trials;
-  #unfinished = 0;
+  readonly #parts: DispatcherParts;
+  readonly #batches = new Map<number, Batch>();
+  #lastBatchId = 0;
+  #waiting = 0;
+  #ready = 0;
   #ticker: NodeJS.Timeout | undefined;
   #tickAt = Infinity;
+  #isAdvanceDue = false;
   #isDraining = false;
   #isStopped = false;
 
-  constructor(context: NodeContext, hooks: DispatcherHooks) {
-    const { events, logger } = context;
+  constructor(context: NodeContext, parts: DispatcherParts) {
+    const { events } = context;
     this.#context = context;
-    this.#hooks = hooks;
-    this.#trials = new Trials({
-      maxAtOnce: context.settings.threads,
-      spareExecutor: () => hooks.spareExecutor(),
-      begin: (...trial) => this.#beginTrial(...trial),
-      restore: (job) => this.#backlog.restore([job]),
-      changed: () => this.advance(),
-    });
-    this.#stationHooks = {
-      isWatched: () => events.areJobsWatched,
-      started: (job) => events.emit("jobStarted", job),
-      began: (job) => events.emit("jobBegan", job),
-      ended: (job, ending, wallMs) => {
-        events.emit("jobEnded", job, ending, wallMs);
-        const followers = this.#backlog.ended(job, ending.outcome.kind === "returned");
-        this.#pace.jobEnded();
-        this.#unfinished -= 1;
-        hooks.finished(job, ending, wallMs);
-        this.#giveBack(followers);
-      },
-      restore: (jobs) => this.#backlog.restore(jobs),
-      suspect: (job) => this.#trials.add(job),
-      // If no thread can be had, the node is only slower for the time.
-      lingers: (until) => void this.#employSpare(until).catch(ignore),
-      changed: () => this.advance(),
-      closed: (station, cause) => {
-        this.#stations.delete(station);
-        if (cause === undefined) return;
-        logger.warn(`A thread ${cause}`);
-        events.emit("threadLost", cause);
-      },
-    };
+    this.#parts = parts;
+    events.on("jobReport", (report) => this.#receive(report));
+    events.on("executorsChanged", () => this.#advanceSoon());
+    events.on("paused", () => this.recall(() => true));
+    events.on("heartbeat", () => this.#tick());
   }
 
   get isIdle(): boolean {
-    return this.#slotsInUse() === 0 && !this.hasReadyJobs;
+    return this.#batches.size === 0;
   }
 
-  get hasReadyJobs(): boolean {
-    return this.#backlog.next !== undefined;
+  load(now: number): Load {
+    const { slots, pool } = this.#parts;
+    const answers = pool.open().some((executor) => executor.silentMs(now) < ANSWER_MS);
+    const freeSlots = answers ? Math.max(0, slots.free - this.#ready) : 0;
+    return { freeSlots, waiting: this.#waiting, ready: this.#ready };
   }
 
-  get executorsInUse(): number {
-    return [...this.#stations].filter((station) => station.chunks > 0).length;
+  /** The jobs that have started and not ended. */
+  running(): Entry[] {
+    this.collect();
+    return [...this.#batches.values()].flatMap((batch) =>
+      [...batch.entries.values()].filter(({ job }) => job.startedAt !== undefined),
+    );
   }
 
-  /** Brings `startedAt` and the `jobBegan` events up to date. */
-  noteStarts(): void {
-    for (const station of this.#stations) station.noteStarts();
+  /** The started jobs whose handlers have not reached their first `await`. */
+  computing(): HeldJob[] {
+    this.collect();
+    return this.#parts.pool
+      .all()
+      .flatMap(({ status }) => (status.computingSince && this.#entryOf(status.onCpu)?.job) || []);
   }
 
-  /** The started jobs whose handlers may not have reached their first `await`. */
-  jobsOnCpu(): HeldJob[] {
-    this.noteStarts();
-    return [...this.#stations].flatMap((station) => station.jobOnCpu() ?? []);
+  accept(jobs: readonly HeldJob[], { freeSlots }: Room, isOutdated: boolean): void {
+    const id = ++this.#lastBatchId;
+    const { patience } = this.#parts.sizer;
+    const isWatched = this.#context.events.areJobsWatched;
+    const batch = new Batch(id, jobs, { freeSlots, patience, isWatched });
+    if (isOutdated || this.#isDraining) batch.recall(() => true);
+    this.#batches.set(id, batch);
+    this.#advance();
   }
 
-  load(): Load {
-    let longSlots = this.#trials.suspects.length;
-    let openThreads = 0;
-    for (const station of this.#stations) {
-      longSlots += station.longChunks;
-      if (station.acceptsWork && station.loadMs < HORIZON_MS) openThreads += 1;
-    }
-    return {
-      slots: this.#context.settings.concurrency,
-      slotsInUse: this.#slotsInUse(),
-      longSlots,
-      openThreads,
-      waiting: this.#backlog.demand(),
-      hasReadyJobs: this.hasReadyJobs,
-      jobsPerMs: this.#pace.jobsPerMs,
-    };
+  /** Gives back the jobs that match and have not started. */
+  recall(matches: (job: HeldJob) => boolean): void {
+    for (const batch of this.#batches.values()) batch.recall(matches);
+    this.#advance();
   }
 
-  /** The jobs that are in a slot. */
-  runningJobs(): HeldJob[] {
-    return [...this.#trials.suspects, ...[...this.#stations].flatMap((station) => station.jobs())];
-  }
-
-  /** Returns a function that retires the executor. */
-  addExecutor(executor: Executor): () => void {
-    const station = new Station(executor, this.#stationHooks);
-    this.#stations.add(station);
-    this.advance();
-    return () => {
-      station.retire();
-      station.closeIfDone();
-    };
-  }
-
-  accept(jobs: readonly HeldJob[]): void {
-    this.#backlog.add(jobs);
-    this.#unfinished += jobs.length;
-    if (jobs.some((job) => job.isWithdrawn)) this.#expire(monotonicNow());
-    // Handing out a large batch takes long enough for the next lease to be worth sending first.
-    if (jobs.length < LARGE_BATCH) this.advance();
-    else setImmediate(() => this.advance());
-  }
-
-  /** A job that has not started goes back, and the database then ends it as cancelled. */
-  cancel(jobs: readonly HeldJob[]): void {
-    const now = monotonicNow();
-    for (const job of jobs) {
-      job.isWithdrawn = true;
-      for (const station of this.#stations) station.cancel(job, now);
-    }
-    this.#expire(now);
-    this.advance();
-  }
-
-  /** Starts nothing more, and gives back all that has not started. */
+  /** Starts nothing more. */
   drain(): void {
     this.#isDraining = true;
-    for (const station of this.#stations) station.reclaimAll();
-    this.advance();
-  }
-
-  abortRunning(): void {
-    this.#context.events.emit("aborting");
-    for (const station of this.#stations) station.abortAll(SHUTDOWN, Infinity);
-  }
-
-  halt(): void {
-    for (const station of this.#stations) station.halt();
-    this.advance();
-  }
-
-  /** The node's identity has been fenced: its jobs are no longer its own. */
-  fence(): void {
-    const deadline = monotonicNow() + ABORT_GRACE_MS;
-    for (const station of this.#stations) station.abortAll(FENCED, deadline);
-    this.#expire(monotonicNow());
-    this.advance();
+    this.recall(() => true);
   }
 
   stop(): void {
-    this.#isDraining = this.#isStopped = true;
+    this.#isStopped = true;
     clearTimeout(this.#ticker);
   }
 
-  /** Called now and then, also while the node has no jobs. */
-  patrol(): void {
-    const { jobTimeout = Infinity, leaseTimeout } = this.#context.settings;
-    const patienceMs = Math.min(jobTimeout + ABORT_GRACE_MS, leaseTimeout);
-    for (const station of this.#stations) station.endIfStuck(monotonicNow(), patienceMs);
-    this.advance();
+  /** Ends a job whose executor can no longer do so. */
+  endOrphan(entry: Entry, ending: Ending): void {
+    const { batch, index, job } = entry;
+    batch.claims.ranMs[index] = monotonicNow() - (job.startedAt ?? 0);
+    batch.claims.finish(index, true);
+    this.#end(entry, ending);
+    this.#advanceSoon();
   }
 
-  advance(): void {
-    if (this.#isDraining) this.#expire(Infinity);
-    else this.#dispatch();
-    this.#trials.advance();
-    this.#pace.update(monotonicNow(), this.#unfinished > this.#slotsInUse());
-    this.#scheduleTick();
-    this.#hooks.changed();
-  }
-
-  #dispatch(): void {
+  /** Reads from the claims which jobs have started, finished or been withdrawn. */
+  collect(): void {
     const now = monotonicNow();
-    let freeSlots = this.#context.settings.concurrency - this.#slotsInUse();
-    let size: number | undefined;
-    for (let next; freeSlots > 0 && (next = this.#backlog.next); freeSlots--) {
-      // It would only come straight back. The next tick or heartbeat deals with it.
-      if (now > Math.min(next.batch.identity.trustedUntil, expiryOf(next))) return;
-      const station = chooseThread(this.#stations);
-      if (station === undefined) return;
-      const waitingJobs = this.#backlog.demand().jobs;
-      size ??= chunkSize(next.task, { waitingJobs, freeSlots, threads: this.#stations.size });
-      const jobs = this.#backlog.take(Math.min(size, station.maxChunkJobs), CHUNK_MS);
-      station.assign(jobs as [HeldJob, ...HeldJob[]], now);
+    const changes: Changes = { started: [], finished: [], withdrawn: [] };
+    for (const batch of this.#batches.values()) batch.look(now, changes);
+    for (const { job } of changes.started) this.#context.events.emit("jobBegan", job);
+    // After reading the claims, so that every failure among the finished jobs has been heard of.
+    if (changes.finished.length > 0) this.#parts.pool.flush();
+    for (const entry of changes.finished) this.#end(entry, DONE);
+    for (const entry of changes.withdrawn) this.#end(entry, RETURNED);
+
+    this.#waiting = this.#ready = 0;
+    for (const [id, batch] of this.#batches) {
+      const result = batch.takeResult();
+      if (result) this.#parts.sizer.batchEnded(result);
+      if (batch.entries.size === 0) this.#batches.delete(id);
+      this.#waiting += batch.waiting;
+      this.#ready += batch.ready;
     }
   }
 
-  /** Often only if a job could be stuck behind another, since each tick takes CPU from the jobs. */
-  #scheduleTick(): void {
-    if (this.isIdle || this.#isStopped) return;
-    const isShared = [...this.#stations].some((station) => station.isShared);
-    const delayMs = isShared ? CHUNK_OVERRUN_MS : HORIZON_MS;
-    const tickAt = monotonicNow() + delayMs;
-    if (tickAt >= this.#tickAt) return;
-    this.#tickAt = tickAt;
+  #entryOf(ticket: number): Entry | undefined {
+    return this.#batches.get(batchIdOf(ticket))?.entries.get(ticket);
+  }
+
+  #receive(report: JobReport): void {
+    if (report.type === "drained") return this.#advanceSoon();
+    const { events } = this.#context;
+    const entry = this.#entryOf(report.ticket);
+    if (entry === undefined) return;
+    if (entry.batch.noteStart(entry)) events.emit("jobBegan", entry.job);
+    if (report.type === "started") events.emit("jobStarted", entry.job);
+    else this.#end(entry, report.ending);
+  }
+
+  #end({ job, batch, index, ticket }: Entry, ending: Ending): void {
+    if (!batch.entries.delete(ticket)) return;
+    job.hasEnded = true;
+    if (job.run) job.run.unended -= 1;
+    const ranMs = job.startedAt === undefined ? undefined : (batch.claims.ranMs[index] ?? 0);
+    if (ranMs !== undefined) {
+      this.#parts.sizer.jobEnded(ranMs, job.run !== undefined);
+      this.#context.events.emit("jobEnded", job, ending, ranMs);
+    }
+    this.#parts.settler.add(job, ending, ranMs);
+  }
+
+  #advanceSoon(): void {
+    if (this.#isAdvanceDue) return;
+    this.#isAdvanceDue = true;
+    setImmediate(() => {
+      this.#isAdvanceDue = false;
+      this.#advance();
+    });
+  }
+
+  #advance(): void {
+    const { pool, sizer, settler } = this.#parts;
+    if (this.#isStopped) return;
+    this.collect();
+    const now = monotonicNow();
+    sizer.observe(now, !this.isIdle);
+    pool.reconcile();
+    if (this.#waiting > 0) this.#offer(now);
+    // While jobs are waiting, the CPU is better spent on them: results go out with the next lease.
+    if (this.#ready === 0) settler.flush();
+    this.#scheduleTick(now);
+    this.#context.events.emit("progress");
+  }
+
+  #offer(now: number): void {
+    const { slots, pool } = this.#parts;
+    const candidates = pool.open().map((executor) => {
+      return { executor, running: executor.status.running, silentMs: executor.silentMs(now) };
+    });
+    slots.share = shareOf(candidates, Math.min(slots.free, this.#waiting));
+    for (const { executor } of chooseExecutors(candidates, this.#waiting)) {
+      for (const batch of this.#batches.values()) batch.offerTo(executor);
+      if (this.#ready > 0 && slots.free > 0) executor.ping();
+    }
+  }
+
+  #scheduleTick(now: number): void {
+    const isAnySilent = this.#parts.pool.all().some((executor) => executor.silentMs(now) > 0);
+    if (this.isIdle && !isAnySilent) return;
+    const delayMs = this.#waiting > 0 ? WAITING_TICK_MS : RUNNING_TICK_MS;
+    if (now + delayMs >= this.#tickAt) return;
+    this.#tickAt = now + delayMs;
     clearTimeout(this.#ticker);
-    this.#ticker = setTimeout(() => this.#tick(), delayMs + 1);
+    this.#ticker = setTimeout(() => {
+      this.#tickAt = Infinity;
+      if (this.isIdle) this.#advance();
+      else this.#tick();
+    }, delayMs);
   }
 
   #tick(): void {
-    const now = monotonicNow();
-    this.#tickAt = Infinity;
-    for (const station of this.#stations) station.tick(now);
-    this.#expire(now);
-    this.advance();
-  }
-
-  #expire(now: number): void {
-    const isLost = (job: HeldJob): boolean =>
-      this.#isDraining || job.isWithdrawn || job.batch.identity.isFenced;
-    this.#backlog.restore(this.#trials.remove(isLost));
-    this.#giveBack(this.#backlog.remove((job) => isLost(job) || now > expiryOf(job)));
-  }
-
-  #giveBack(jobs: readonly HeldJob[]): void {
-    this.#unfinished -= jobs.length;
-    for (const job of jobs) this.#hooks.finished(job, RETURNED, undefined);
-  }
-
-  #beginTrial(job: HeldJob, executor: Executor, ended: () => void): void {
-    const station = new Station(executor, {
-      ...this.#stationHooks,
-      closed: (...facts) => {
-        ended();
-        this.#stationHooks.closed(...facts);
-      },
-    });
-    this.#stations.add(station);
-    station.retire();
-    station.assign([job], monotonicNow());
-  }
-
-  async #employSpare(until: Promise<void>): Promise<void> {
-    if (this.#isDraining) return;
-    const retire = this.addExecutor(await this.#hooks.spareExecutor());
-    await until;
-    retire();
-  }
-
-  #slotsInUse(): number {
-    let slots = this.#trials.suspects.length;
-    for (const station of this.#stations) slots += station.chunks;
-    return slots;
+    for (const executor of this.#parts.pool.all()) executor.ping();
+    this.#advance();
   }
 }

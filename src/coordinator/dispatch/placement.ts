@@ -1,40 +1,31 @@
-// Which thread gets the next chunk, and how large it is.
+// Which executors are offered the waiting jobs, and how many slots each may take.
 
-/** About how long a chunk should run: long enough to make the crossing cheap, and no longer. */
-export const CHUNK_MS = 2;
-/** A thread with this much work ahead of it gets no more, since another may come free sooner. */
-const MAX_THREAD_LOAD_MS = 5;
+/** An executor that has been silent for this long is busy, and the others may have its slots. */
+export const ANSWER_MS = 5;
+/** One that has been silent for this long gets no offers, which would only pile up unread. */
+const MAX_SILENCE_MS = 100;
 
 export interface Candidate {
-  readonly acceptsWork: boolean;
-  /** The time for which its chunks are still expected to keep it busy. */
-  readonly loadMs: number;
-  readonly chunks: number;
+  readonly running: number;
+  readonly silentMs: number;
 }
 
-/** CPU-bound jobs spread by load. I/O-bound ones add hardly any, and spread by count. */
-export function chooseThread<T extends Candidate>(candidates: Iterable<T>): T | undefined {
-  let best: T | undefined;
-  for (const candidate of candidates) {
-    if (!candidate.acceptsWork || candidate.loadMs >= MAX_THREAD_LOAD_MS) continue;
-    if (best === undefined || weight(candidate) < weight(best)) best = candidate;
-  }
-  return best;
+/** The executors that are best placed to start a job: as many as there are jobs. */
+export function chooseExecutors<T extends Candidate>(candidates: readonly T[], jobs: number): T[] {
+  const isBusy = ({ silentMs }: Candidate): number => Number(silentMs >= ANSWER_MS);
+  return candidates
+    .filter(({ silentMs }) => silentMs < MAX_SILENCE_MS)
+    .sort((a, b) => isBusy(a) - isBusy(b) || a.running - b.running || a.silentMs - b.silentMs)
+    .slice(0, jobs);
 }
 
-function weight({ loadMs, chunks }: Candidate): number {
-  return loadMs + chunks / 10;
-}
-
-export interface Spread {
-  readonly waitingJobs: number;
-  readonly freeSlots: number;
-  readonly threads: number;
-}
-
-/** Jobs that mostly wait gain from every slot; those that mostly compute, only from every thread. */
-export function chunkSize(task: { wallMs: number; busyMs: number }, spread: Spread): number {
-  const isCpuBound = task.busyMs >= task.wallMs / 2;
-  const lanes = isCpuBound ? Math.min(spread.threads, spread.freeSlots) : spread.freeSlots;
-  return Math.max(1, Math.ceil(spread.waitingJobs / Math.max(1, lanes)));
+/**
+ * The most slots that one executor may hold: an even share, among those that answer, of the slots that
+ * jobs are there for. So while a job waits and a slot is free, one of them is below its share.
+ */
+export function shareOf(candidates: readonly Candidate[], startable: number): number {
+  const answering = candidates.filter(({ silentMs }) => silentMs < ANSWER_MS);
+  const sharers = answering.length > 0 ? answering : candidates;
+  const running = sharers.reduce((sum, candidate) => sum + candidate.running, 0);
+  return Math.max(1, Math.ceil((running + startable) / Math.max(1, sharers.length)));
 }

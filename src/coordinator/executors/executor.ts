@@ -1,40 +1,36 @@
 import type { TaskInfo } from "../../tasks/policy.ts";
-import type { Board } from "../../worker-thread/board.ts";
-import type { AbortOrder, Chunk, JobReport } from "../../worker-thread/protocol.ts";
+import type { JobOrder } from "../../worker-thread/protocol.ts";
+import type { ExecutorStatus } from "../../worker-thread/slots.ts";
 
-export interface ExecutorListener {
-  report(report: JobReport): void;
-  /** The executor has let go of the chunk's cell. */
-  chunkEnded(cell: number): void;
-  /** The thread is gone, and its board final. `cause` completes "The job's thread …". */
-  died(cause: string): void;
+export interface Exit {
+  /** Completes the sentence "The job's thread …". */
+  readonly cause: string;
+  readonly isOutOfMemory: boolean;
 }
 
-/** One event loop that runs handlers: a thread, or the main one. */
+/** One event loop that runs handlers: a thread, or the main one. Its reports come as node events. */
 export interface Executor {
-  readonly board: Board;
-  /** False from the moment that it starts to die. */
-  readonly isUsable: boolean;
-  listen(listener: ExecutorListener): void;
-  run(chunk: Chunk): void;
-  abort(order: AbortOrder): void;
+  /** What it writes into the claims of its jobs. */
+  readonly id: number;
+  readonly status: ExecutorStatus;
+  /** Resolves with what the tasks declare, once it can take work. */
+  readonly loaded: Promise<TaskInfo[]>;
+  /** Resolves once it has gone, and all that its jobs had under way has been stopped. */
+  readonly exited: Promise<Exit>;
+  /** It holds code that should be got rid of. */
+  readonly isTainted: boolean;
+  /** For how long it has been computing, or has left an order unread. */
+  silentMs(now: number): number;
+  send(order: JobOrder): void;
+  /** Does nothing while an order is unread. */
+  ping(): void;
   /** Delivers, before it returns, every report that has been sent. */
   flush(): void;
-  /** How to be rid of a handler that will not stop. */
-  readonly lastResort: { kill(): void } | { abandon(cell: number): void };
-  /** Lets go of an executor that has no work left. */
+  /** Lets it dispose of its context, and go. */
   dismiss(): void;
+  /** Ends it at once. Only a thread can be. */
+  readonly kill?: () => void;
 }
 
-/** A set of executors with one version of the tasks loaded. */
-export interface Crew {
-  /**
-   * Loads the tasks, and resolves with what they declare. `onReady` gets each executor once it can take
-   * work, those that replace dead threads too.
-   */
-  start(onReady: (executor: Executor) => void): Promise<TaskInfo[]>;
-  /** Replaces no more threads, and resolves once the present ones have been dismissed. */
-  retire(): Promise<void>;
-  /** Threads that have not closed in time are ended. */
-  stop(withinMs: number): Promise<void>;
-}
+/** Starts an executor with one version of the tasks. */
+export type ExecutorFactory = (id: number) => Executor;

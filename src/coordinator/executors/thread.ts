@@ -1,107 +1,76 @@
 import { MessageChannel, receiveMessageOnPort } from "node:worker_threads";
 import type { Worker } from "node:worker_threads";
 
-import { settlesWithin } from "../../support/clock.ts";
+import { Piscina } from "piscina";
+
+import { monotonicNow, settlesWithin } from "../../support/clock.ts";
 import { deferred, ignore } from "../../support/deferred.ts";
 import { codeOf, HowdahError, messageOf } from "../../support/errors.ts";
 import { METHOD_OF_LEVEL } from "../../support/logger.ts";
-import type { Logger, LogMeta } from "../../support/logger.ts";
+import type { LogMeta } from "../../support/logger.ts";
+import { packageFile } from "../../support/package.ts";
+import { stopLeftover } from "../../tasks/leftovers.ts";
+import type { Leftover } from "../../tasks/leftovers.ts";
 import type { TaskInfo } from "../../tasks/policy.ts";
-import { Board } from "../../worker-thread/board.ts";
 import { fromPortable } from "../../worker-thread/portable.ts";
-import type {
-  AbortOrder,
-  Chunk,
-  Order,
-  Report,
-  SetupResult,
-  ThreadSetup,
-} from "../../worker-thread/protocol.ts";
-import type { NodeEvents } from "../events.ts";
-import type { Executor, ExecutorListener } from "./executor.ts";
+import type { Order, Report, SetupResult, ThreadSetup } from "../../worker-thread/protocol.ts";
+import { ExecutorStatus } from "../../worker-thread/slots.ts";
+import type { NodeContext } from "../context.ts";
+import type { Executor, Exit } from "./executor.ts";
 import type { PermitBroker } from "./permit-broker.ts";
 
-/** Calls an export of worker-thread/entry.ts in one particular thread. */
-export type Call = (name: string, argument: object, transferList?: object[]) => Promise<unknown>;
-
 /** The part of a thread's setup that is the same for all. */
-export type SharedSetup = Omit<ThreadSetup, "port" | "boardCells" | "boardBuffer">;
-
-export interface ThreadOptions {
-  readonly slots: number;
-  readonly broker: PermitBroker;
-  readonly logger: Logger;
-  readonly events: NodeEvents;
-}
+type SharedSetup = Omit<ThreadSetup, "port" | "executorId" | "status">;
 
 /** The time for disposing of a context. A shutdown may allow less. */
 const POLITE_CLOSE_MS = 10_000;
 
-/** The coordinator's end of one piscina thread. */
+/** The coordinator's end of one thread. */
 export class Thread implements Executor {
-  readonly board: Board;
+  readonly id: number;
+  readonly status = new ExecutorStatus();
+  readonly loaded: Promise<TaskInfo[]>;
+  isTainted = false;
+  readonly #context: NodeContext;
+  readonly #broker: PermitBroker;
+  readonly #piscina: Piscina;
   readonly #worker: Worker;
-  readonly #call: Call;
-  readonly #options: ThreadOptions;
   readonly #channel = new MessageChannel();
-  readonly #exit = deferred<string>();
-  #listener: ExecutorListener | undefined;
-  #crash: string | undefined;
-  #isUsable = true;
+  readonly #leftovers = new Map<number, Leftover>();
+  readonly #exit = deferred<Exit>();
+  #crash: Exit | undefined;
+  #askedAt = 0;
   #isSetUp = false;
 
-  constructor(worker: Worker, call: Call, options: ThreadOptions) {
-    this.board = new Board(options.slots);
-    this.#worker = worker;
-    this.#call = call;
-    this.#options = options;
+  constructor(id: number, context: NodeContext, broker: PermitBroker, setup: SharedSetup) {
+    this.id = id;
+    this.#context = context;
+    this.#broker = broker;
+    this.#piscina = startThread(context.settings.threadMemory);
+    this.#worker = this.#piscina.threads[0] as Worker;
+    this.#worker.on("error", (error) => (this.#crash ??= describeCrash(error)));
+    this.#worker.once("exit", (code) => void this.#onExit(code));
     this.#channel.port1.on("message", (report: Report) => this.#receive(report));
-    worker.on("error", (error) => {
-      this.#isUsable = false;
-      this.#crash ??= describeCrash(error);
-    });
-    worker.once("exit", (code) => this.#onExit(code));
+    this.loaded = this.#setUp(setup);
   }
 
-  get isUsable(): boolean {
-    return this.#isUsable;
-  }
-
-  /** Resolves with what ended the thread. */
-  get exited(): Promise<string> {
+  get exited(): Promise<Exit> {
     return this.#exit.promise;
   }
 
-  /** Loads the tasks. */
-  async setUp(shared: SharedSetup): Promise<TaskInfo[]> {
-    const port = this.#channel.port2;
-    const { cells: boardCells, buffer: boardBuffer } = this.board;
-    const setup: ThreadSetup = { ...shared, port, boardCells, boardBuffer };
-    const result = (await this.#call("setUp", setup, [port]).catch(async () => {
-      this.kill();
-      return { error: `Cannot load the task files: their thread ${await this.exited}` };
-    })) as SetupResult;
-    this.flush();
-    if ("error" in result) throw new HowdahError(result.error);
-    this.#isSetUp = true;
-    return result.tasks;
-  }
-
-  listen(listener: ExecutorListener): void {
-    this.#listener = listener;
-  }
-
-  run(chunk: Chunk): void {
-    // It rejects only if the thread dies, which `died` reports for all chunks at once.
-    this.#call("runChunk", chunk).then(() => this.#listener?.chunkEnded(chunk.cell), ignore);
-  }
-
-  abort(order: AbortOrder): void {
-    this.send(order);
+  silentMs(now: number): number {
+    const since = Math.min(this.#unreadSince ?? now, this.status.computingSince || now);
+    return Math.max(0, now - since);
   }
 
   send(order: Order): void {
+    // The pool of connections reads the others, and leaves no stamp.
+    if (!order.type.startsWith("permit")) this.#askedAt = this.#unreadSince ?? monotonicNow();
     this.#channel.port1.postMessage(order);
+  }
+
+  ping(): void {
+    if (this.#unreadSince === undefined) this.send({ type: "ping" });
   }
 
   flush(): void {
@@ -110,64 +79,111 @@ export class Thread implements Executor {
     }
   }
 
-  get lastResort(): { kill(): void } {
-    return this;
-  }
-
-  kill(): void {
-    this.#isUsable = false;
-    this.#crash ??= "was ended";
-    void this.#worker.terminate();
-  }
-
   dismiss(): void {
-    if (!this.#isUsable) return;
-    this.#isUsable = false;
-    this.#listener = undefined;
     if (!this.#isSetUp) return this.kill();
-    void settlesWithin(this.#call("close", {}), POLITE_CLOSE_MS).then(() => this.kill());
+    const closed = this.#piscina.run({}, { name: "close" });
+    void settlesWithin(closed, POLITE_CLOSE_MS).then(this.kill);
+  }
+
+  readonly kill = (): void => {
+    this.status.isClosed = true;
+    this.#crash ??= { cause: "was ended", isOutOfMemory: false };
+    // While its connections are still open, or a pooler would not pass the cancels on.
+    void this.#stopLeftovers();
+    void this.#worker.terminate();
+  };
+
+  get #unreadSince(): number | undefined {
+    return this.#askedAt > this.status.answeredAt ? this.#askedAt : undefined;
+  }
+
+  async #setUp(shared: SharedSetup): Promise<TaskInfo[]> {
+    const port = this.#channel.port2;
+    const setup: ThreadSetup = { ...shared, port, executorId: this.id, status: this.status.buffer };
+    const call = this.#piscina.run(setup, { name: "setUp", transferList: [port] as never });
+    const result = (await call.catch(async () => {
+      void this.#worker.terminate();
+      return { error: `Cannot load the task files: their thread ${(await this.exited).cause}` };
+    })) as SetupResult;
+    this.flush();
+    if ("error" in result) throw new HowdahError(result.error);
+    this.#isSetUp = true;
+    return result.tasks;
   }
 
   #receive(report: Report): void {
+    const { logger, events } = this.#context;
     switch (report.type) {
       case "log": {
-        const logger = this.#options.logger.scope(report.scope);
         const meta = fromPortable(report.meta) as LogMeta | undefined;
-        return logger[METHOD_OF_LEVEL[report.level]](report.message, meta);
+        return logger.scope(report.scope)[METHOD_OF_LEVEL[report.level]](report.message, meta);
       }
       case "added":
-        return this.#options.events.emit("jobsAdded", report.task, report.count);
+        return events.emit("jobsAdded", report.task, report.count);
       case "permit-wanted":
-        return this.#options.broker.wanted(this);
+        return this.#broker.wanted(this);
       case "permit-returned":
-        return this.#options.broker.returned(this);
+        return this.#broker.returned(this);
+      case "leftover":
+        if (report.leftover) this.#leftovers.set(report.id, report.leftover);
+        else this.#leftovers.delete(report.id);
+        return;
+      case "tainted":
+        logger.warn(`A thread ${report.cause}. It is replaced when its jobs have ended.`);
+        this.isTainted = true;
+        return events.emit("executorsChanged");
       case "ended": {
         const { outcome, thrown, batchErrors } = report.ending;
-        report.ending = {
-          outcome,
+        const errors = {
           thrown: fromPortable(thrown),
           batchErrors: batchErrors?.map(fromPortable),
         };
-        return this.#listener?.report(report);
+        return events.emit("jobReport", { ...report, ending: { outcome, ...errors } });
       }
       case "started":
-      case "abort-seen":
-        return this.#listener?.report(report);
+      case "drained":
+        return events.emit("jobReport", report);
     }
   }
 
-  #onExit(code: number): void {
-    this.#isUsable = false;
+  async #stopLeftovers(): Promise<void> {
+    if (this.status.running === 0) return;
+    await Promise.all([...this.#leftovers.values()].map(stopLeftover));
+  }
+
+  async #onExit(code: number): Promise<void> {
+    this.status.isClosed = true;
     this.flush();
     this.#channel.port1.close();
-    this.#options.broker.forget(this);
-    const cause = this.#crash ?? `called process.exit(${code})`;
-    this.#listener?.died(cause);
-    this.#exit.resolve(cause);
+    await this.#stopLeftovers();
+    this.#broker.forget(this);
+    this.#exit.resolve(
+      this.#crash ?? { cause: `called process.exit(${code})`, isOutOfMemory: false },
+    );
   }
 }
 
-function describeCrash(error: unknown): string {
-  if (codeOf(error) === "ERR_WORKER_OUT_OF_MEMORY") return "ran out of memory (--thread-memory)";
-  return `met an uncaught error: ${messageOf(error)}`;
+/** A piscina of one thread, because each thread is retired and replaced on its own. */
+function startThread(heapMegabytes: number | undefined): Piscina {
+  const piscina = new Piscina({
+    filename: packageFile("dist/worker-thread/entry.js").href,
+    minThreads: 1,
+    maxThreads: 1,
+    idleTimeout: Infinity,
+    // The default blocks an idle thread's event loop, and with it its timers and connections.
+    atomics: "disabled",
+    recordTiming: false,
+    resourceLimits: heapMegabytes === undefined ? {} : { maxOldGenerationSizeMb: heapMegabytes },
+  });
+  // It must not start another when this one has gone.
+  Object.assign(piscina.options, { minThreads: 0, maxThreads: 0 });
+  return piscina.on("error", ignore);
+}
+
+function describeCrash(error: unknown): Exit {
+  const isOutOfMemory = codeOf(error) === "ERR_WORKER_OUT_OF_MEMORY";
+  const cause = isOutOfMemory
+    ? "ran out of memory (--thread-memory)"
+    : `met an uncaught error: ${messageOf(error)}`;
+  return { cause, isOutOfMemory };
 }

@@ -1,4 +1,0 @@
-create function @schema.howdah_is_forbidden(gates @schema.howdah_gates, flags jsonb) returns boolean
-language sql immutable as $body$
-  select (flags ?| gates.forbidden_flags) is true
-$body$;

@@ -1,0 +1,47 @@
+import { resolve } from "node:path";
+
+import type { Crontab } from "../coordinator/cron.ts";
+import { checkParsedItems, parseCrontab, readCrontab } from "../cron/parse.ts";
+import type { ParsedCronItem } from "../cron/types.ts";
+import { codeOf } from "../support/errors.ts";
+import type { SharedOptions } from "./options.ts";
+import { resolveSetup } from "./setup.ts";
+import type { Setup } from "./setup.ts";
+
+export interface WatchedCronItems {
+  items: ParsedCronItem[];
+  release: () => void;
+}
+
+export async function getCronItems(
+  options: SharedOptions,
+  crontabPath: string,
+): Promise<WatchedCronItems> {
+  const items = await readCrontabFile(resolveSetup({ ...options, crontabFile: crontabPath }));
+  return { items, release: () => undefined };
+}
+
+export function crontabPathOf({ settings }: Setup): string {
+  return resolve(settings.crontabFile ?? "crontab");
+}
+
+/** The items from code, or else from the crontab file. */
+export async function crontabOf(setup: Setup): Promise<Crontab> {
+  const { crontab, parsedCronItems } = setup.options;
+  if (parsedCronItems) return { items: checkParsedItems(parsedCronItems) };
+  if (typeof crontab === "string") return { items: parseCrontab(crontab) };
+  const file = { path: crontabPathOf(setup), read: () => readCrontabFile(setup) };
+  return { items: await file.read(), file };
+}
+
+async function readCrontabFile(setup: Setup): Promise<ParsedCronItem[]> {
+  const path = crontabPathOf(setup);
+  try {
+    return await readCrontab(path);
+  } catch (error) {
+    if (codeOf(error) !== "ENOENT") throw error;
+    if (setup.settings.crontabFile)
+      setup.logger.warn(`There is no crontab at ${path}: cron is off.`);
+    return [];
+  }
+}

@@ -1,0 +1,61 @@
+import { Connections } from "../db/connections.ts";
+import type { ParsedCronItem } from "../cron/types.ts";
+import { adaptNode } from "../graphile/worker-pool.ts";
+import { ignore } from "../support/deferred.ts";
+import type { AddJobFunction, TaskList } from "../tasks/types.ts";
+import { crontabOf } from "./cron.ts";
+import type { WorkerEvents } from "../graphile/event-types.ts";
+import { prepareNode, startNode } from "./prepare-node.ts";
+import type { RunnerOptions } from "./options.ts";
+import { resolveSetup } from "./setup.ts";
+import type { Setup } from "./setup.ts";
+
+export interface Runner extends AsyncDisposable {
+  /** Lets running jobs finish, within `shutdownTimeout`. */
+  stop: (reason?: string) => Promise<void>;
+  /** Stops running jobs now, and gives them back to the queue. */
+  kill: (reason?: string) => Promise<void>;
+  addJob: AddJobFunction;
+  /** Settles once the runner has stopped. It rejects if the runner could not do its work. */
+  promise: Promise<void>;
+  events: WorkerEvents;
+}
+
+/** Starts a node, and resolves once it is taking jobs. */
+export async function run(
+  options: RunnerOptions,
+  taskList?: TaskList,
+  parsedCronItems?: ParsedCronItem[],
+): Promise<Runner> {
+  const setup = resolveSetup(options, { overrides: { taskList, parsedCronItems } });
+  const node = prepareNode(setup, { once: false, crontab: await crontabOf(setup) });
+  const { pool, events } = adaptNode(node, setup, true);
+  if (!(await node.start())) await pool.promise;
+
+  const stop = async (reason?: string): Promise<void> => pool.gracefulShutdown(reason);
+  return {
+    stop,
+    kill: (reason = "The runner was killed") =>
+      Promise.resolve(pool.forcefulShutdown(reason)).then(ignore),
+    addJob: async (...add) => node.services.helpersOn(node.services.source).addJob(...add),
+    promise: pool.promise,
+    events,
+    [Symbol.asyncDispose]: stop,
+  };
+}
+
+/** Runs jobs until none is runnable. Cron does not run. */
+export async function runOnce(options: RunnerOptions, taskList?: TaskList): Promise<void> {
+  const node = await startNode(resolveSetup(options, { overrides: { taskList } }), true);
+  await node.finished;
+}
+
+/** Installs the schema, or brings it up to date. */
+export async function runMigrations(options: RunnerOptions): Promise<void> {
+  await migrateWith(resolveSetup(options));
+}
+
+export async function migrateWith({ settings, logger, options }: Setup): Promise<void> {
+  const connections = await Connections.prepared(settings, logger, options.pgPool);
+  await connections.close(false);
+}

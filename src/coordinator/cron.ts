@@ -1,0 +1,57 @@
+import type { CronEvent } from "../cron/events.ts";
+import { CronScheduler } from "../cron/scheduler.ts";
+import { StoredSchedules } from "../cron/stored.ts";
+import type { ParsedCronItem } from "../cron/types.ts";
+import type { Database } from "../db/database.ts";
+import { startAll, stopAll } from "../support/service.ts";
+import type { Service } from "../support/service.ts";
+import type { NodeContext } from "./context.ts";
+import type { NodeEvents } from "./events.ts";
+import { Watcher } from "./watcher.ts";
+
+export interface Crontab {
+  readonly items: ParsedCronItem[];
+  /** Set if they came from a file. */
+  readonly file?: { readonly path: string; readonly read: () => Promise<ParsedCronItem[]> };
+}
+
+/** Schedules the crontab's items together with the stored ones, and follows changes to either. */
+export function cronService(context: NodeContext, db: Database, { items, file }: Crontab): Service {
+  const { settings, logger, events } = context;
+  const emit = (event: CronEvent): void => {
+    tellTicks(events, event);
+    events.emit("cron", event);
+  };
+  const scheduler = new CronScheduler(
+    { db, logger, useNodeTime: settings.useNodeTime, emit },
+    items,
+  );
+  const sources = { crontab: items, stored: [] as ParsedCronItem[] };
+  const update = (changed: Partial<typeof sources>): void => {
+    scheduler.setItems(Object.values(Object.assign(sources, changed)).flat());
+    events.emit("crontabLoaded", sources.crontab);
+  };
+  const schedules = new StoredSchedules(db, logger, (stored) => update({ stored }));
+  events.on("heartbeat", ({ schedulesVersion }) => schedules.sawVersion(schedulesVersion));
+
+  const services: Service[] = [scheduler, schedules];
+  if (settings.watch && file) {
+    const reload = async (): Promise<void> => update({ crontab: await file.read() });
+    services.push(new Watcher("the crontab", file.path, reload, logger));
+  }
+  return {
+    start() {
+      events.emit("crontabLoaded", items);
+      return startAll(services);
+    },
+    stop: () => stopAll(services),
+  };
+}
+
+function tellTicks(events: NodeEvents, event: CronEvent): void {
+  if (event.type !== "schedule" && event.type !== "scheduled") return;
+  const name = event.type === "schedule" ? "cronDue" : "cronTicked";
+  for (const { identifier, job } of event.jobsAndIdentifiers) {
+    events.emit(name, { identifier, task: job.task, tick: new Date(job.runAt) });
+  }
+}

@@ -1,0 +1,188 @@
+import { detached, LONG_JOB_MS } from "../../db/job-record.ts";
+import { Claims, FINISHED, READY, WITHDRAWN } from "../../worker-thread/claims.ts";
+import { ticketOf } from "../../worker-thread/protocol.ts";
+import type { Offer } from "../../worker-thread/protocol.ts";
+import type { Executor } from "../executors/executor.ts";
+import type { HeldJob, QueueRun } from "../held-job.ts";
+import type { BatchResult } from "../lease/lease-sizer.ts";
+
+/** A job that has waited this long in the node goes back, for a node that can start it. */
+export const MAX_WAIT_MS = 250;
+/** The same for a job that a later add or removal could affect, or that was not to wait at all. */
+const BRIEF_WAIT_MS = 50;
+
+export interface BatchOptions {
+  /** How many of the jobs had a free slot when they were asked for. */
+  readonly freeSlots: number;
+  /** Multiplies the time that they may wait. */
+  readonly patience: number;
+  readonly isWatched: boolean;
+}
+
+/** A job of a batch that has not ended. */
+export interface Entry {
+  readonly job: HeldJob;
+  readonly batch: Batch;
+  readonly index: number;
+  readonly ticket: number;
+  /** Whether it stands behind another job of its named queue. */
+  readonly isFollower: boolean;
+}
+
+/** What one look at the claims has found. Each job is found started once, and then finished once. */
+export interface Changes {
+  readonly started: Entry[];
+  readonly finished: Entry[];
+  readonly withdrawn: Entry[];
+}
+
+/** The jobs of one lease, from their arrival until each has ended or gone back. */
+export class Batch {
+  readonly claims: Claims;
+  /** By ticket, in starting order. */
+  readonly entries = new Map<number, Entry>();
+  waiting: number;
+  ready = 0;
+  readonly #receivedAt: number;
+  readonly #hadFreeSlot: boolean;
+  readonly #offeredTo = new WeakSet<Executor>();
+  /** Dropped once nothing is waiting. */
+  #offer: Offer | undefined;
+  #seenChanges = -1;
+  #nextExpiry = Infinity;
+  #started = 0;
+  #lastLeftAt = 0;
+  #wasRecalled = false;
+  #isDetached = false;
+
+  constructor(id: number, leased: readonly HeldJob[], options: BatchOptions) {
+    const jobs = inStartingOrder(leased, options.freeSlots);
+    const { identity, lockedAt, receivedAt } = (jobs[0] as HeldJob).receipt;
+    const claims = (this.claims = new Claims(jobs.length));
+    const runs = new Map<number, { run: QueueRun; lastIndex: number }>();
+    const taskNames: Record<number, string> = {};
+    let textLength = 0;
+
+    for (const [index, job] of jobs.entries()) {
+      const { queueId, priority } = job.head;
+      const leader = runs.get(queueId);
+      if (leader) claims.putBehind(index, leader.lastIndex);
+      if (queueId !== 0) {
+        job.run = leader?.run ?? { queueId, unended: 0, unwritten: 0 };
+        job.run.unended = job.run.unwritten += 1;
+        runs.set(queueId, { run: job.run, lastIndex: index });
+      }
+      claims.priority[index] = priority;
+      claims.recordEnd[index] = textLength += job.record.length;
+      const startBy = receivedAt + maxWaitMs(job, options.patience);
+      claims.startBy[index] = Math.min(identity.trustedUntil, startBy);
+      taskNames[job.task.id] = job.task.name;
+      const ticket = ticketOf(id, index);
+      this.entries.set(ticket, {
+        job,
+        batch: this,
+        index,
+        ticket,
+        isFollower: leader !== undefined,
+      });
+    }
+    this.waiting = jobs.length;
+    this.#receivedAt = receivedAt;
+    this.#hadFreeSlot = options.freeSlots > 0;
+    this.#offer = {
+      type: "offer",
+      batchId: id,
+      size: jobs.length,
+      records: jobs.map((job) => job.record).join(""),
+      claims: claims.buffer,
+      taskNames,
+      nodeId: identity.id,
+      lockedAt,
+      isWatched: options.isWatched,
+    };
+    this.recall((job) => job.isOverLimit);
+  }
+
+  offerTo(executor: Executor): void {
+    if (this.#offer === undefined || this.#offeredTo.has(executor)) return;
+    this.#offeredTo.add(executor);
+    executor.send(this.#offer);
+  }
+
+  /** Withdraws the jobs that match, unless they have started. */
+  recall(matches: (job: HeldJob) => boolean): void {
+    if (this.waiting === 0) return;
+    for (const { job, index } of this.entries.values()) {
+      if (!matches(job)) continue;
+      this.claims.withdraw(index);
+      this.#wasRecalled = true;
+    }
+  }
+
+  /** Adds to `changes` what the executors have done, and withdraws the jobs that have waited too long. */
+  look(now: number, changes: Changes): void {
+    const { claims } = this;
+    if (!this.#isDetached && now > this.#receivedAt + LONG_JOB_MS) this.#detachRecords();
+    if (claims.changes === this.#seenChanges && now <= this.#nextExpiry) return;
+    this.#seenChanges = claims.changes;
+    this.#nextExpiry = Infinity;
+    this.waiting = this.ready = 0;
+
+    for (const entry of this.entries.values()) {
+      const { index } = entry;
+      const startBy = claims.startBy[index] ?? 0;
+      if (now > startBy && claims.isWaiting(index)) claims.withdraw(index);
+      const state = claims.stateOf(index);
+      if (state === WITHDRAWN) {
+        if (!entry.isFollower) this.#lastLeftAt = now;
+        changes.withdrawn.push(entry);
+      } else if (state === FINISHED || state > READY) {
+        if (this.noteStart(entry)) changes.started.push(entry);
+        if (state === FINISHED) changes.finished.push(entry);
+      } else {
+        this.waiting += 1;
+        if (state === READY) this.ready += 1;
+        this.#nextExpiry = Math.min(this.#nextExpiry, startBy);
+      }
+    }
+  }
+
+  /** Returns false if the job was known to have started. */
+  noteStart({ job, index, isFollower }: Entry): boolean {
+    if (job.startedAt !== undefined) return false;
+    job.startedAt = this.claims.startedAt[index] ?? 0;
+    this.#started += 1;
+    // A follower waits for its queue, which says nothing of how much the node can start.
+    if (!isFollower) this.#lastLeftAt = Math.max(this.#lastLeftAt, job.startedAt);
+    return true;
+  }
+
+  /** Once, when its last job has stopped waiting; and only if nothing but the node's pace decided that. */
+  takeResult(): BatchResult | undefined {
+    if (this.waiting > 0 || this.#offer === undefined) return undefined;
+    this.#offer = undefined;
+    if (this.#wasRecalled) return undefined;
+    const [started, elapsedMs] = [this.#started, this.#lastLeftAt - this.#receivedAt];
+    return { started, elapsedMs, hasStalled: started === 0 && this.#hadFreeSlot };
+  }
+
+  #detachRecords(): void {
+    this.#isDetached = true;
+    for (const { job } of this.entries.values()) job.record = detached(job.record);
+  }
+}
+
+function maxWaitMs({ head, needsSlot, task }: HeldJob, patience: number): number {
+  const isBrief = head.hasKey || head.queueId !== 0 || needsSlot;
+  const waitMs = patience * (isBrief ? BRIEF_WAIT_MS : MAX_WAIT_MS);
+  // Its reservation lapses: see lease/rate-limiter.ts.
+  return task.policy?.rateLimit ? Math.min(waitMs, MAX_WAIT_MS) : waitMs;
+}
+
+/** Moves up into the free slots the jobs that need one: see howdah_fit. */
+function inStartingOrder(jobs: readonly HeldJob[], freeSlots: number): readonly HeldJob[] {
+  if (!jobs.some((job, index) => job.needsSlot && index >= freeSlots)) return jobs;
+  const rest = jobs.slice(1);
+  const [early, late] = [rest.filter((job) => job.needsSlot), rest.filter((job) => !job.needsSlot)];
+  return [...jobs.slice(0, 1), ...early, ...late];
+}

@@ -1,0 +1,199 @@
+import { backoffDelay } from "../../support/backoff.ts";
+import { settlesWithin } from "../../support/clock.ts";
+import { ignore } from "../../support/deferred.ts";
+import { messageOf } from "../../support/errors.ts";
+import type { TaskInfo } from "../../tasks/policy.ts";
+import type { Slots } from "../../worker-thread/slots.ts";
+import type { NodeContext } from "../context.ts";
+import type { Executor, ExecutorFactory, Exit } from "./executor.ts";
+
+/** Retired threads may be as many again as those at work. */
+const MAX_THREADS_FACTOR = 2;
+const MAX_LOAD_FAILURES = 5;
+
+interface Member {
+  readonly executor: Executor;
+  /** Stands for the version of the tasks that it has loaded. */
+  readonly factory: ExecutorFactory;
+  /** A retired one gets no more jobs, and is dismissed when its last has ended. */
+  phase: "loading" | "serving" | "retired" | "dismissed";
+}
+
+/** Keeps a node's executors at their number, and replaces those that die, are tainted or are outdated. */
+export class ExecutorPool {
+  readonly #context: NodeContext;
+  readonly #slots: Slots;
+  readonly #prepare: () => Promise<ExecutorFactory>;
+  readonly #size: number;
+  readonly #members = new Set<Member>();
+  #factory: ExecutorFactory | undefined;
+  #lastId = 0;
+  #loadFailures = 0;
+  #loadError = "";
+  #backoff: NodeJS.Timeout | undefined;
+  #isStopped = false;
+
+  constructor(context: NodeContext, slots: Slots, prepare: () => Promise<ExecutorFactory>) {
+    this.#context = context;
+    this.#slots = slots;
+    this.#prepare = prepare;
+    this.#size = Math.max(1, context.settings.threads);
+  }
+
+  /** Why no job can run, if none can. */
+  get problem(): string | undefined {
+    const isBroken = this.#loadFailures > 0 && this.open().length === 0;
+    return isBroken ? `No thread can start. ${this.#loadError}` : undefined;
+  }
+
+  /** Those that may take jobs. */
+  open(): Executor[] {
+    return this.#in("serving").filter((executor) => !executor.status.isClosed);
+  }
+
+  /** Those that may have jobs. */
+  all(): Executor[] {
+    return this.#in("serving", "retired");
+  }
+
+  flush(): void {
+    for (const { executor } of this.#members) executor.flush();
+  }
+
+  /** Loads the tasks as they are now. Running jobs finish on the old code, which stays if the new fails. */
+  async load(): Promise<TaskInfo[]> {
+    const factory = await this.#prepare();
+    if (this.#isStopped) throw new Error("The node has stopped");
+    const members = Array.from({ length: this.#size }, () => this.#start(factory));
+    try {
+      const tasks = await Promise.race(members.map(({ executor }) => executor.loaded));
+      this.#factory = factory;
+      this.#loadFailures = 0;
+      return tasks;
+    } catch (error) {
+      for (const member of members) this.#dismiss(member);
+      throw error;
+    } finally {
+      this.reconcile();
+    }
+  }
+
+  /** Called whenever jobs have ended. */
+  reconcile(): void {
+    for (const member of this.#members) {
+      const { executor, factory } = member;
+      if (member.phase === "serving" && (executor.isTainted || factory !== this.#factory)) {
+        this.#retire(member);
+      }
+      if (member.phase === "retired" && executor.status.running === 0) this.#dismiss(member);
+    }
+    this.#replenish();
+  }
+
+  /** Threads that have not closed in time are ended. */
+  async stop(withinMs: number): Promise<void> {
+    this.#isStopped = true;
+    clearTimeout(this.#backoff);
+    const members = [...this.#members];
+    for (const member of members) this.#dismiss(member);
+    const exited = Promise.all(members.map(({ executor }) => executor.exited));
+    await settlesWithin(exited, withinMs);
+    for (const { executor } of this.#members) executor.kill?.();
+    await exited;
+  }
+
+  #in(...phases: Member["phase"][]): Executor[] {
+    return [...this.#members].flatMap(({ executor, phase }) =>
+      phases.includes(phase) ? executor : [],
+    );
+  }
+
+  #retire(member: Member): void {
+    const { status } = member.executor;
+    // At the bound on threads, one that still has jobs stays in use instead.
+    const mustStay = member.factory === this.#factory && !this.#hasRoom() && status.running > 0;
+    status.isClosed = !mustStay;
+    if (mustStay) return;
+    member.phase = "retired";
+    this.#replenish();
+  }
+
+  #dismiss(member: Member): void {
+    if (member.phase === "dismissed") return;
+    member.phase = "dismissed";
+    member.executor.status.isClosed = true;
+    member.executor.dismiss();
+  }
+
+  #current(): Member[] {
+    return [...this.#members].filter(({ factory }) => factory === this.#factory);
+  }
+
+  #hasRoom(): boolean {
+    return this.#current().length < MAX_THREADS_FACTOR * this.#size;
+  }
+
+  #replenish(): void {
+    const factory = this.#factory;
+    if (factory === undefined || this.#isStopped || this.#backoff) return;
+    const atWork = this.#current().filter(
+      ({ phase }) => phase === "loading" || phase === "serving",
+    );
+    for (let count = atWork.length; count < this.#size && this.#hasRoom(); count++) {
+      this.#start(factory);
+    }
+  }
+
+  #start(factory: ExecutorFactory): Member {
+    const executor = factory(++this.#lastId);
+    const member: Member = { executor, factory, phase: "loading" };
+    this.#members.add(member);
+    void executor.exited.then((exit) => this.#exited(member, exit));
+    executor.loaded.then(
+      () => this.#loaded(member),
+      (error: unknown) => this.#failedToLoad(member, error),
+    );
+    return member;
+  }
+
+  #loaded(member: Member): void {
+    if (member.phase !== "loading") return;
+    member.phase = "serving";
+    this.#loadFailures = 0;
+    this.#context.events.emit("executorsChanged");
+  }
+
+  #failedToLoad(member: Member, error: unknown): void {
+    const { logger, settings, giveUp } = this.#context;
+    const isReplacement = member.phase === "loading" && member.factory === this.#factory;
+    this.#dismiss(member);
+    if (!isReplacement) return;
+    this.#loadError = messageOf(error);
+    logger.error(`A new thread could not start. ${this.#loadError}`);
+    // While watching, the next save may mend it.
+    if (++this.#loadFailures >= MAX_LOAD_FAILURES * this.#size && !settings.watch) giveUp(error);
+    clearTimeout(this.#backoff);
+    this.#backoff = setTimeout(
+      () => {
+        this.#backoff = undefined;
+        this.reconcile();
+      },
+      backoffDelay(this.#loadFailures, { firstMs: 500, maxMs: 5_000 }),
+    );
+  }
+
+  #exited(member: Member, exit: Exit): void {
+    const { logger, events } = this.#context;
+    const { executor, phase } = member;
+    const wasLost = phase === "serving" || phase === "retired";
+    if (wasLost && !this.#isStopped) logger.warn(`A thread ${exit.cause}`);
+    if (wasLost || executor.isTainted) events.emit("threadLost", exit.cause);
+    events.emit("executorExited", executor, exit);
+    this.#slots.release(executor.status, executor.status.running);
+    // One that died as it loaded is dealt with when its promise rejects.
+    void executor.loaded.catch(ignore).then(() => {
+      this.#members.delete(member);
+      events.emit("executorsChanged");
+    });
+  }
+}

@@ -1,0 +1,114 @@
+import type { Room } from "../../db/lease.ts";
+import { MAX_BATCH_JOBS } from "../../worker-thread/protocol.ts";
+
+/** Beyond its free slots, a node holds what it has lately got through in this time. */
+export const PREFETCH_MS = 40;
+/** How much of the past counts as lately. */
+const MEMORY_MS = 100;
+/** After this long without work, the next jobs may be of quite another kind. */
+const IDLE_MS = 1_000;
+const MAX_GROWTH = 4;
+const MAX_HELD_BYTES = 64 * 1024 * 1024;
+const MAX_LEASE_BYTES = 16 * 1024 * 1024;
+
+/** What is seen of the node now. */
+export interface Load {
+  /** Slots that no job has or is ready for; none while no thread answers. */
+  readonly freeSlots: number;
+  /** Leased jobs that have not started. */
+  readonly waiting: number;
+  /** Those of them that do not stand behind another in a named queue. */
+  readonly ready: number;
+}
+
+export interface Held {
+  readonly size: number;
+  readonly bytes: number;
+}
+
+/** How a batch fared, once none of it is waiting. */
+export interface BatchResult {
+  readonly started: number;
+  /** From its arrival until its last ready job started or expired. */
+  readonly elapsedMs: number;
+  /** It was leased for a free slot, and yet none of it started in time. */
+  readonly hasStalled: boolean;
+}
+
+/**
+ * Decides how many jobs to ask for. It knows nothing of tasks, and a wrong guess costs a round trip
+ * or some jobs given back: a free slot always gets a lease.
+ */
+export class LeaseSizer {
+  readonly #slots: number;
+  /** The most to ask for: more after a batch that started in time, fewer after one that did not. */
+  #limit: number;
+  #stalls = 0;
+  #queuedJobMs: number | undefined;
+  // Decaying sums, over the time in which the node had work.
+  #recentJobs = 0;
+  #recentMs = 0;
+  #jobsSince = 0;
+  #busyAt: number | undefined;
+  #busyMsSinceEnd = 0;
+  #lastEndAt = -Infinity;
+
+  constructor(slots: number) {
+    this.#slots = slots;
+    this.#limit = Math.min(slots, MAX_BATCH_JOBS);
+  }
+
+  /** Multiplies the time that a job may wait, or a thread that is always slow to answer would get none. */
+  get patience(): number {
+    return 2 ** Math.max(0, this.#stalls - 2);
+  }
+
+  /** What to ask for; undefined if it is not yet worth a round trip. */
+  plan({ freeSlots, waiting, ready }: Load, held: Held, now: number): Room | undefined {
+    const prefetch = this.#prefetch(now);
+    const isStarving = freeSlots > 0 && ready === 0;
+    if (!isStarving && (prefetch === 0 || waiting > prefetch / 2)) return undefined;
+
+    // Half at a time, so that the next half is on its way while this one runs.
+    const ahead = Math.max(0, Math.min(prefetch - waiting, Math.ceil(prefetch / 2)));
+    // Results that cannot be written must not pile up.
+    const jobRoom = this.#slots + 3 * MAX_BATCH_JOBS - held.size;
+    const wanted = Math.min(freeSlots + ahead, this.#limit, jobRoom);
+    const byteRoom = Math.min(MAX_LEASE_BYTES, MAX_HELD_BYTES - held.bytes);
+    if (wanted <= 0 || byteRoom <= 0) return undefined;
+    const run = Math.floor(PREFETCH_MS / 2 / (this.#queuedJobMs ?? Infinity));
+    return { wanted, freeSlots, maxRun: Math.max(1, Math.min(wanted, run)), byteRoom };
+  }
+
+  jobEnded(ranMs: number, isQueued: boolean): void {
+    // Long jobs that end together show no pace that the next ones could be fetched for.
+    this.#jobsSince += Math.min(1, PREFETCH_MS / ranMs);
+    if (isQueued) this.#queuedJobMs = 0.1 * ranMs + 0.9 * (this.#queuedJobMs ?? ranMs);
+  }
+
+  batchEnded({ started, elapsedMs, hasStalled }: BatchResult): void {
+    const inTime = Math.floor((started * PREFETCH_MS) / Math.max(elapsedMs, Number.EPSILON));
+    const grown = Math.min(MAX_BATCH_JOBS, Math.max(this.#limit, MAX_GROWTH * started));
+    this.#limit = Math.max(1, Math.min(inTime, grown));
+    if (hasStalled) this.#stalls += 1;
+    else if (started > 0) this.#stalls = 0;
+  }
+
+  /** Called after each look at the node's jobs. */
+  observe(now: number, hasWork: boolean): void {
+    const ms = now - (this.#busyAt ?? now);
+    const kept = Math.exp(-ms / MEMORY_MS);
+    this.#recentJobs = this.#recentJobs * kept + this.#jobsSince;
+    this.#recentMs = this.#recentMs * kept + ms;
+    this.#busyMsSinceEnd = this.#jobsSince > 0 ? 0 : this.#busyMsSinceEnd + ms;
+    if (this.#jobsSince > 0) this.#lastEndAt = now;
+    this.#jobsSince = 0;
+    this.#busyAt = hasWork ? now : undefined;
+  }
+
+  #prefetch(now: number): number {
+    const isFlowing = this.#busyMsSinceEnd <= PREFETCH_MS && now - this.#lastEndAt <= IDLE_MS;
+    if (!isFlowing || this.#stalls > 0 || this.#recentMs === 0) return 0;
+    return Math.floor((PREFETCH_MS * this.#recentJobs) / this.#recentMs);
+  }
+}

@@ -1,0 +1,229 @@
+import type { Queryable } from "../../db/database.ts";
+import { isRefusal, wasRolledBack } from "../../db/errors.ts";
+import { leaseJobs } from "../../db/lease.ts";
+import type { Lease, Room } from "../../db/lease.ts";
+import { returnStrays } from "../../db/nodes.ts";
+import { backoffDelay } from "../../support/backoff.ts";
+import { monotonicNow } from "../../support/clock.ts";
+import { RetryState } from "../../support/retry-state.ts";
+import type { Service } from "../../support/service.ts";
+import type { NodeContext } from "../context.ts";
+import type { Dispatcher } from "../dispatch/dispatcher.ts";
+import { HeldJob } from "../held-job.ts";
+import type { Identity, Receipt } from "../held-job.ts";
+import { idsOf } from "../held-jobs.ts";
+import type { HeldJobs } from "../held-jobs.ts";
+import { Refusals } from "../refusals.ts";
+import type { Settler } from "../settle/settler.ts";
+import type { TaskCatalog } from "../task-catalog.ts";
+import { Bookmarks } from "./bookmarks.ts";
+import type { LeaseSizer } from "./lease-sizer.ts";
+import type { RateLimiter } from "./rate-limiter.ts";
+
+export type ForbiddenFlags = readonly string[] | null | (() => Promise<readonly string[] | null>);
+
+export interface LeaserParts {
+  readonly db: Queryable;
+  readonly catalog: TaskCatalog;
+  readonly held: HeldJobs;
+  readonly sizer: LeaseSizer;
+  readonly rateLimiter: RateLimiter;
+  readonly dispatcher: Dispatcher;
+  readonly settler: Settler;
+  readonly forbiddenFlags: ForbiddenFlags;
+  /** One job from lease to write at a time, for a connection that handlers share. */
+  readonly isLockstep: boolean;
+}
+
+// How often `isDry` waits for rows that someone else has locked: about a second in all.
+const MAX_CONTENDED_TRIES = 8;
+
+/** Leases whenever there may be work and the node has room, one lease at a time. */
+export class Leaser implements Service {
+  readonly retries: RetryState;
+  readonly #context: NodeContext;
+  readonly #parts: LeaserParts;
+  readonly #refusals: Refusals;
+  readonly #bookmarks = new Bookmarks();
+  #inFlight: Promise<void> | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #isStarted = false;
+  #mayHaveWork = true;
+  /** The best job may be leased only into a free slot. */
+  #awaitsSlot = false;
+  #isBackingOff = false;
+  #contendedTries = 0;
+  #pausesHeard = 0;
+  /** A lease under this identity may have committed without our hearing of it. */
+  #inDoubt: Identity | undefined;
+
+  constructor(context: NodeContext, parts: LeaserParts) {
+    this.#context = context;
+    this.#parts = parts;
+    this.retries = new RetryState("lease jobs", context.logger);
+    this.#refusals = new Refusals("lease jobs", context);
+    context.events.on("workAvailable", () => this.#wake());
+    context.events.on("progress", () => this.#leaseIfWorthwhile());
+    context.events.on("paused", () => (this.#pausesHeard += 1));
+  }
+
+  /** The last look found nothing more to run, and nothing has happened since. */
+  get isDry(): boolean {
+    const isContended = this.#contendedTries > 0 && this.#contendedTries < MAX_CONTENDED_TRIES;
+    return !this.#mayHaveWork && this.#inFlight === undefined && !isContended;
+  }
+
+  /** Whether the node may hold locks that it does not know of. */
+  get isInDoubt(): boolean {
+    return this.#inFlight !== undefined || this.#inDoubt?.isFenced === false;
+  }
+
+  start(): void {
+    this.#isStarted = true;
+    this.#leaseIfWorthwhile();
+  }
+
+  async stop(): Promise<void> {
+    this.#isStarted = false;
+    clearTimeout(this.#timer);
+    await this.#inFlight;
+  }
+
+  #wake(): void {
+    this.#mayHaveWork = true;
+    this.#awaitsSlot = false;
+    this.#leaseIfWorthwhile();
+  }
+
+  #leaseIfWorthwhile(): void {
+    if (!this.#isStarted || !this.#mayHaveWork || this.#inFlight || this.#isBackingOff) return;
+    const room = this.#room();
+    if (room === undefined && this.#inDoubt === undefined) return;
+
+    this.#mayHaveWork = false;
+    // Set before the step begins, whose events may lead back here.
+    this.#inFlight = Promise.resolve().then(async () => {
+      const waitMs = await this.#step(room);
+      this.#inFlight = undefined;
+      this.#wakeIn(waitMs);
+      this.#context.events.emit("progress");
+    });
+  }
+
+  #room(): Room | undefined {
+    const { sizer, dispatcher, settler, held, isLockstep } = this.#parts;
+    const now = monotonicNow();
+    if (now > this.#context.identity.trustedUntil || settler.outage.cause) return undefined;
+    if (isLockstep && held.size > 0) return undefined;
+    const load = dispatcher.load(now);
+    if (this.#awaitsSlot && load.freeSlots === 0) return undefined;
+    const room = sizer.plan(load, held, now);
+    return room && isLockstep ? { ...room, wanted: 1 } : room;
+  }
+
+  /** Returns the longest time to wait before the next look. */
+  async #step(room: Room | undefined): Promise<number> {
+    try {
+      if (this.#inDoubt) await this.#returnStrays(this.#inDoubt);
+      const waitMs = room ? await this.#lease(room) : 0;
+      this.retries.succeeded();
+      this.#refusals.accepted();
+      return waitMs;
+    } catch (error) {
+      this.#context.events.emit("leaseFailed", error);
+      if (isRefusal(error)) this.#refusals.refused(error);
+      this.#mayHaveWork = true;
+      this.#isBackingOff = true;
+      return this.retries.failed(error);
+    }
+  }
+
+  async #lease(room: Room): Promise<number> {
+    const { db, catalog, rateLimiter, dispatcher, forbiddenFlags } = this.#parts;
+    const { events, nodeNow } = this.#context;
+    events.emit("leaseStarted");
+    const flagsMayChange = typeof forbiddenFlags === "function";
+    const flags = flagsMayChange ? await forbiddenFlags() : forbiddenFlags;
+    const limits = catalog.hasLimits ? await rateLimiter.limitsFor(catalog.tasks) : null;
+    const { identity } = this.#context;
+    const pausesHeard = this.#pausesHeard;
+    const lease = await leaseJobs(db, {
+      ...room,
+      bookmark: this.#bookmarks.begin(monotonicNow()),
+      nodeId: identity.id,
+      epoch: identity.epoch,
+      taskIds: catalog.tasks.map((task) => task.id),
+      forbiddenFlags: flags,
+      flagsMayChange,
+      limits,
+      nodeNow: nodeNow(),
+    }).catch((error: unknown) => {
+      if (!wasRolledBack(error) && identity.epoch !== null) this.#inDoubt = identity;
+      throw error;
+    });
+
+    const receipt = { identity, lockedAt: lease.lockedAt, receivedAt: monotonicNow() };
+    const jobs = this.#hold(lease, receipt);
+    this.#bookmarks.end(lease.rest === "more" ? jobs : [], monotonicNow());
+    if (limits) await rateLimiter.admit(jobs, receipt);
+    if (jobs.length > 0) {
+      events.emit("jobsLeased", jobs);
+      // The lease may have read the pauses a moment too early.
+      dispatcher.accept(jobs, room, pausesHeard !== this.#pausesHeard);
+    }
+    events.emit("leaseEnded", jobs.length);
+    if (await catalog.refresh(lease.tasksVersion)) this.#mayHaveWork = true;
+    return Math.min(this.#nextLook(lease), limits ? rateLimiter.reopensInMs : Infinity);
+  }
+
+  #hold({ records, slotJobIds }: Lease, receipt: Receipt): HeldJob[] {
+    const { catalog, held } = this.#parts;
+    held.sawTime(receipt.lockedAt);
+    return records.map((record) => {
+      const job = new HeldJob(record, receipt, catalog.byId);
+      job.needsSlot = slotJobIds.size > 0 && slotJobIds.has(job.head.id);
+      held.add(job);
+      return job;
+    });
+  }
+
+  #nextLook({ rest, nextDueMs }: Lease): number {
+    const { settings, events } = this.#context;
+    const { pollInterval } = settings;
+    this.#contendedTries = rest === "contended" ? this.#contendedTries + 1 : 0;
+    this.#awaitsSlot = rest === "needs-slot";
+    if (rest === "more" || rest === "needs-slot") this.#mayHaveWork = true;
+
+    if (rest === "fenced") {
+      events.emit("heartbeatWanted");
+      throw new Error("this node was given up for dead");
+    }
+    const waitMs = Math.min(pollInterval, Math.max(0, Math.ceil(nextDueMs ?? Infinity)));
+    if (rest !== "contended") return waitMs;
+    return Math.min(
+      waitMs,
+      backoffDelay(this.#contendedTries, { firstMs: 8, maxMs: pollInterval }),
+    );
+  }
+
+  async #returnStrays(identity: Identity): Promise<void> {
+    if (!identity.isFenced) {
+      identity.epoch = (identity.epoch ?? 0) + 1;
+      const { db, held } = this.#parts;
+      const known = idsOf(held.jobs());
+      if (!(await returnStrays(db, identity.id, identity.epoch, known, held.latestTime))) {
+        throw new Error("an earlier lease, whose reply was lost, has not been undone yet");
+      }
+    }
+    this.#inDoubt = undefined;
+  }
+
+  #wakeIn(ms: number): void {
+    clearTimeout(this.#timer);
+    if (!this.#isStarted) return;
+    this.#timer = setTimeout(() => {
+      this.#isBackingOff = false;
+      this.#wake();
+    }, ms);
+  }
+}

@@ -1,0 +1,194 @@
+import { noteSpentBudgets } from "../../db/budgets.ts";
+import type { Confirmation, Grant } from "../../db/budgets.ts";
+import type { Queryable } from "../../db/database.ts";
+import { readRareFields } from "../../db/job-record.ts";
+import type { Limit } from "../../db/lease.ts";
+import { BudgetCache } from "../../limits/budget-cache.ts";
+import type { Account } from "../../limits/budget-cache.ts";
+import { postgresStore } from "../../limits/postgres-store.ts";
+import { budgetOf } from "../../limits/rate-store.ts";
+import type { RateStore } from "../../limits/rate-store.ts";
+import { monotonicNow } from "../../support/clock.ts";
+import { ignore } from "../../support/deferred.ts";
+import { Loop } from "../../support/service.ts";
+import { RetryState } from "../../support/retry-state.ts";
+import type { NodeContext } from "../context.ts";
+import { MAX_WAIT_MS } from "../dispatch/batch.ts";
+import type { Dispatcher } from "../dispatch/dispatcher.ts";
+import type { HeldJob, Receipt } from "../held-job.ts";
+import type { KnownTask } from "../task-catalog.ts";
+
+/** A granted job starts within this time of our asking, or goes back. */
+const HOLD_MS = 1_000;
+/** With a margin for a thread that is held up between its claim and the handler. */
+const LAST_START_MS = MAX_WAIT_MS + 20;
+const CONFIRM_POLL_MS = 4;
+
+interface Claim extends Account {
+  readonly jobs: HeldJob[];
+}
+
+interface Reservation extends Claim {
+  readonly slot: number;
+  readonly receipt: Receipt;
+}
+
+/**
+ * Applies tasks' limits around each lease. Concurrency caps are the lease's own business. A rate
+ * limit is asked after it, as only the jobs themselves show which budgets are wanted.
+ */
+export class RateLimiter {
+  readonly retries: RetryState;
+  readonly #context: NodeContext;
+  readonly #db: Queryable;
+  readonly #dispatcher: Dispatcher;
+  readonly #budgets = new BudgetCache();
+  readonly #confirmer = new Loop(() => this.#confirmStarted());
+  #store: Promise<RateStore> | undefined;
+  #reservations: Reservation[] = [];
+  #retryAt = Infinity;
+
+  constructor(context: NodeContext, db: Queryable, dispatcher: Dispatcher) {
+    this.#context = context;
+    this.#db = db;
+    this.#dispatcher = dispatcher;
+    this.retries = new RetryState("check rate limits, so limited tasks wait", context.logger);
+    this.#confirmer.start(Infinity);
+  }
+
+  /** How soon a job that a rate limit holds back may be able to start. */
+  get reopensInMs(): number {
+    const at = this.retries.failures > 0 ? this.#retryAt : this.#budgets.nextOpening();
+    return Math.max(0, Math.ceil(at - monotonicNow()));
+  }
+
+  /** The limits for the next lease, by task id. */
+  async limitsFor(tasks: readonly KnownTask[]): Promise<Record<number, Limit>> {
+    await this.#refresh(tasks);
+    const isAway = this.retries.failures > 0;
+    const limits: Record<number, Limit> = {};
+    for (const { id, name, policy } of tasks) {
+      const { concurrency: cap, rateLimit } = policy ?? {};
+      const closed = { limit: 0, spent: { "": true as const } };
+      const rate =
+        rateLimit && (isAway ? closed : { ...rateLimit, ...this.#budgets.gateFor(name) });
+      if (cap ?? rate) limits[id] = { cap, rate };
+    }
+    return limits;
+  }
+
+  /** Reserves a start for each rate-limited job of one lease, and withdraws those that get none. */
+  async admit(jobs: readonly HeldJob[], receipt: Receipt): Promise<void> {
+    const claims = claimsOf(jobs);
+    if (claims.length === 0) return;
+    const askedAt = monotonicNow();
+    const grants = await this.#reserve(claims, (claim) => claim.jobs.length);
+    receipt.receivedAt = Math.min(monotonicNow(), askedAt + HOLD_MS - LAST_START_MS);
+
+    for (const [index, claim] of claims.entries()) {
+      const { granted = 0, slot = 0 } = grants?.[index] ?? {};
+      for (const job of claim.jobs.splice(granted)) job.isOverLimit = true;
+      if (granted > 0) this.#reservations.push({ ...claim, slot, receipt });
+    }
+    this.#confirmer.hurry();
+  }
+
+  async stop(): Promise<void> {
+    const stopped = this.#confirmer.stop();
+    (await this.#store?.catch(() => undefined))?.close();
+    await stopped;
+  }
+
+  async #refresh(tasks: readonly KnownTask[]): Promise<void> {
+    const now = monotonicNow();
+    if (this.retries.failures > 0 && now < this.#retryAt) return;
+    const accounts = this.#budgets.takeStale(now);
+    // Any question will show whether the store is there.
+    const isDoubtful = this.retries.failures > 0 || this.#store === undefined;
+    const { name = "", policy } = tasks.find((task) => task.policy?.rateLimit) ?? {};
+    if (isDoubtful && accounts.length === 0 && policy?.rateLimit) {
+      accounts.push({ task: name, key: "", budget: budgetOf(name, "", policy.rateLimit) });
+    }
+    if (accounts.length > 0) await this.#reserve(accounts, () => 0);
+  }
+
+  /** Undefined if the store did not answer. */
+  async #reserve<T extends Account>(
+    accounts: readonly T[],
+    wantedBy: (account: T) => number,
+  ): Promise<Grant[] | undefined> {
+    const requests = accounts.map((each) => ({
+      ...each.budget,
+      wanted: wantedBy(each),
+      holdMs: HOLD_MS,
+    }));
+    try {
+      const grants = await (await this.#open()).reserve(requests);
+      this.retries.succeeded();
+      this.#record(accounts, grants);
+      return grants;
+    } catch (error) {
+      this.#retryAt = monotonicNow() + this.retries.failed(error);
+      return undefined;
+    }
+  }
+
+  #record(accounts: readonly Account[], grants: readonly Grant[]): void {
+    const { pollInterval } = this.#context.settings;
+    const now = monotonicNow();
+    const spent = accounts.flatMap(({ task, key, budget }, index) => {
+      const grant = grants[index] as Grant;
+      const forMs = this.#budgets.record({ task, key, budget }, grant, now, pollInterval);
+      // A little over, so that the hint has no gap while the next window is being taken.
+      return grant.remaining === 0 ? { task, key, forMs: forMs + MAX_WAIT_MS } : [];
+    });
+    if (spent.length > 0) noteSpentBudgets(this.#db, spent).catch(ignore);
+  }
+
+  async #confirmStarted(): Promise<number> {
+    // A thread can be held up between claiming a job and making the call that the limit is for.
+    const onCpu = this.#dispatcher.computing();
+    const now = monotonicNow();
+    const confirmations: Confirmation[] = [];
+    this.#reservations = this.#reservations.filter(({ jobs, budget, slot, receipt }) => {
+      const started = jobs.filter((job) => job.startedAt !== undefined).length;
+      const isUnderWay = jobs.some(
+        (job) => !job.hasEnded && (job.startedAt === undefined || onCpu.includes(job)),
+      );
+      if (isUnderWay && now < receipt.receivedAt + LAST_START_MS) return true;
+      confirmations.push({ ...budget, slot, reserved: jobs.length, started });
+      return false;
+    });
+    // One that is lost only leaves its reservation standing.
+    if (confirmations.length > 0) await (await this.#open()).confirm(confirmations).catch(ignore);
+    return this.#reservations.length > 0 ? CONFIRM_POLL_MS : Infinity;
+  }
+
+  #open(): Promise<RateStore> {
+    const { redis, schema } = this.#context.settings;
+    return (this.#store ??= redis
+      ? import("../../limits/redis-store.ts").then(
+          ({ RedisStore }) => new RedisStore(redis, schema, this.#db),
+        )
+      : Promise.resolve(postgresStore(this.#db)));
+  }
+}
+
+function claimsOf(jobs: readonly HeldJob[]): Claim[] {
+  const byTask = new Map<KnownTask, Map<string, Claim>>();
+  for (const job of jobs) {
+    const { task } = job;
+    const rateLimit = task.policy?.rateLimit;
+    if (rateLimit === undefined) continue;
+    const key = rateLimit.path ? readRareFields(job.record).rateKey : "";
+    const claims = byTask.get(task) ?? new Map<string, Claim>();
+    const claim = claims.get(key) ?? {
+      task: task.name,
+      key,
+      budget: budgetOf(task.name, key, rateLimit),
+      jobs: [],
+    };
+    if (claim.jobs.push(job) === 1) byTask.set(task, claims.set(key, claim));
+  }
+  return [...byTask.values()].flatMap((claims) => [...claims.values()]);
+}
