@@ -4,6 +4,7 @@ import { fileURLToPath } from "node:url";
 import { type FaultProxy, startFaultProxy } from "../fault-proxy.ts";
 import { HOWDAH_CLI } from "../node-process.ts";
 import type { EmbeddedPostgres } from "../postgres.ts";
+import type { PrivateRedis } from "../redis.ts";
 import { type ChaosDatabase, STOCK_APPLICATION_NAME } from "./database.ts";
 import type { Life } from "./evidence.ts";
 import { LEASE_TIMEOUT_MS, SHUTDOWN_TIMEOUT_MS } from "./timing.ts";
@@ -42,6 +43,12 @@ export interface ClusterNode {
   process: WorkerProcess;
 }
 
+export interface Servers {
+  postgres: EmbeddedPostgres;
+  /** Keeps the rate limits, if there is one. */
+  redis: PrivateRedis | undefined;
+}
+
 export interface Folders {
   records: string;
   logs: string;
@@ -50,6 +57,7 @@ export interface Folders {
 /** The nodes under test, and the process manager that restarts them. */
 export class Cluster {
   readonly postgres: EmbeddedPostgres;
+  readonly redis: PrivateRedis | undefined;
   readonly forceUnlocked: number[] = [];
   /** A node rightly refuses to start without a database, so starts and outages take turns. */
   readonly startsAndOutages = new Turns();
@@ -58,8 +66,9 @@ export class Cluster {
   readonly #nodes = new Map<NodeName, ClusterNode>();
   readonly #processes: WorkerProcess[] = [];
 
-  constructor(postgres: EmbeddedPostgres, database: ChaosDatabase, folders: Folders) {
+  constructor({ postgres, redis }: Servers, database: ChaosDatabase, folders: Folders) {
     this.postgres = postgres;
+    this.redis = redis;
     this.#database = database;
     this.#folders = folders;
   }
@@ -98,10 +107,11 @@ export class Cluster {
   #spawn(node: NodeName, proxy: FaultProxy): WorkerProcess {
     const name = `${node}.${this.#processes.length + 1}`;
     const isStock = node === "stock";
+    const storeArgs = this.redis && !isStock ? [`--redis=${this.redis.url}`] : [];
     const started = new WorkerProcess({
       name,
       isStock,
-      args: NODE_ARGS[node],
+      args: [...NODE_ARGS[node], ...storeArgs],
       logFile: path.join(this.#folders.logs, `${name}.log`),
       env: {
         DATABASE_URL: isStock

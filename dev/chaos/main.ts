@@ -7,6 +7,7 @@ import path from "node:path";
 import { Command, InvalidArgumentError } from "commander";
 
 import { showProgress } from "../progress.ts";
+import { hasRedisServer } from "../redis.ts";
 import { runScript } from "../script.ts";
 import { checkEvidence } from "./checker.ts";
 import { runChaos } from "./run.ts";
@@ -17,20 +18,24 @@ const options = new Command("npm run chaos --")
   .option("--seed <number>", "decides the jobs and the faults (default: a new one)", wholeNumber)
   .option("--jobs <count>", "how many jobs to add", wholeNumber, 200_000)
   .option("--faults <count>", "how many faults to cause", wholeNumber, 100)
+  .option("--redis", "start a Redis, and keep the rate limits there (needs redis-server)")
   .option("--keep", "keep the record and the logs even if all is well")
   .parse()
-  .opts<{ seed?: number; jobs: number; faults: number; keep?: true }>();
+  .opts<{ seed?: number; jobs: number; faults: number; redis?: true; keep?: true }>();
 
 await runScript("chaos run", async (signal) => {
-  const { seed = randomInt(1_000_000), jobs, faults, keep } = options;
+  const { seed = randomInt(1_000_000), jobs, faults, redis, keep } = options;
+  if (redis && !hasRedisServer()) throw new Error("--redis needs redis-server on the PATH");
   const folder = mkdtempSync(path.join(tmpdir(), "howdah-chaos-"));
-  console.log(`Chaos run with --seed ${seed} --jobs ${jobs} --faults ${faults}`);
+  console.log(
+    `Chaos run with --seed ${seed} --jobs ${jobs} --faults ${faults}${redis ? " --redis" : ""}`,
+  );
 
   const progress = showProgress("Added", 15_000);
   const onAdded = (added: number): void => progress.update(added, jobs);
   let hasPassed = false;
   try {
-    const run = await runChaos({ seed, jobs, faults, folder, signal, onAdded }).finally(() =>
+    const run = await runChaos({ seed, jobs, faults, redis, folder, signal, onAdded }).finally(() =>
       progress.close(),
     );
     const findings = checkEvidence(run.evidence);

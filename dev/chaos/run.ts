@@ -2,6 +2,7 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import path from "node:path";
 
 import { startPostgres } from "../postgres.ts";
+import { type PrivateRedis, startRedis } from "../redis.ts";
 import { Activities } from "./activities.ts";
 import { BacklogWatch } from "./backlog-watch.ts";
 import { Cluster } from "./cluster.ts";
@@ -10,6 +11,7 @@ import type { Evidence } from "./evidence.ts";
 import { planFaults } from "./fault-plan.ts";
 import { LIMITS } from "./limits.js";
 import { seededRandom } from "./random.ts";
+import { countRedisCalls } from "./redis-calls.ts";
 import { readRuns } from "./runs.ts";
 import { storm } from "./storm.ts";
 import { now } from "./timing.ts";
@@ -19,6 +21,8 @@ export interface ChaosOptions {
   seed: number;
   jobs: number;
   faults: number;
+  /** Keeps the rate limits in a Redis of the run's own. */
+  redis?: boolean;
   /** Receives the handlers' record, the nodes' logs and the rest of the evidence. */
   folder: string;
   signal?: AbortSignal;
@@ -30,10 +34,24 @@ export interface ChaosOptions {
 export interface ChaosRun {
   evidence: Evidence;
   addsInDoubt: number;
+  /** Absent if the rate limits were kept in PostgreSQL. */
+  redisCalls?: number;
   elapsedMs: number;
 }
 
 export async function runChaos(options: ChaosOptions): Promise<ChaosRun> {
+  const redis = options.redis ? await startRedis() : undefined;
+  try {
+    return await runCluster(options, redis);
+  } finally {
+    await redis?.remove();
+  }
+}
+
+async function runCluster(
+  options: ChaosOptions,
+  redis: PrivateRedis | undefined,
+): Promise<ChaosRun> {
   const startedAt = now();
   const folders = {
     records: path.join(options.folder, "records"),
@@ -47,7 +65,7 @@ export async function runChaos(options: ChaosOptions): Promise<ChaosRun> {
   const postgres = await startPostgres({ settings: { fsync: "on", max_connections: "300" } });
   const activities = new Activities(options.signal);
   const database = new ChaosDatabase(postgres.url, activities.signal);
-  const cluster = new Cluster(postgres, database, folders);
+  const cluster = new Cluster({ postgres, redis }, database, folders);
   try {
     await cluster.start();
     await database.createLedger();
@@ -76,6 +94,7 @@ export async function runChaos(options: ChaosOptions): Promise<ChaosRun> {
     return {
       evidence: { ...observed, jobs, runs: readRuns(folders.records) },
       addsInDoubt: database.addsInDoubt,
+      redisCalls: redis && (await countRedisCalls(redis.url)),
       elapsedMs: now() - startedAt,
     };
   } catch (error) {

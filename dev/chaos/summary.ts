@@ -23,7 +23,7 @@ export function formatSummary(run: ChaosRun, findings: readonly Finding[]): stri
   ].join("\n");
 }
 
-function figuresOf({ evidence, addsInDoubt, elapsedMs }: ChaosRun): string[][] {
+function figuresOf({ evidence, addsInDoubt, redisCalls, elapsedMs }: ChaosRun): string[][] {
   const { jobs, runs, lives, faults, oldestLockMs } = evidence;
   const stock = new Set(lives.filter((life) => life.isStock).map((life) => life.process));
   const kinds = [...new Set(faults.map((fault) => fault.kind))].sort();
@@ -33,6 +33,10 @@ function figuresOf({ evidence, addsInDoubt, elapsedMs }: ChaosRun): string[][] {
     ["Batches whose commit was in doubt", count(addsInDoubt)],
     ["Handler runs", count(runs.length)],
     ["Handler runs on stock nodes", count(runs.filter((run) => stock.has(run.process)).length)],
+    [
+      "Rate-limit store",
+      redisCalls === undefined ? "PostgreSQL" : `Redis, ${count(redisCalls)} calls`,
+    ],
     ["Starts that filled a rate limit", timesFilled(rateUsage(evidence))],
     ["Starts that filled a cap", timesFilled(capUsage(evidence))],
     ["Processes", count(lives.length)],

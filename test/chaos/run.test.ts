@@ -7,6 +7,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { checkEvidence } from "../../dev/chaos/checker.ts";
 import { capUsage, rateUsage } from "../../dev/chaos/checks/limits.ts";
 import { runChaos } from "../../dev/chaos/run.ts";
+import { hasRedisServer } from "../../dev/redis.ts";
 
 // A run that goes wrong waits for recovery before it gives its verdict.
 const TIMEOUT_MS = 120_000;
@@ -17,8 +18,11 @@ async function chaos(options) {
     if (task.result?.state === "fail") console.error(`The record and the logs are in ${folder}`);
     else rmSync(folder, { recursive: true });
   });
-  const { evidence } = await runChaos({ seed: 1, folder, ...options });
-  return { evidence, violations: checkEvidence(evidence).flatMap((finding) => finding.violations) };
+  const run = await runChaos({ seed: 1, folder, ...options });
+  return {
+    ...run,
+    violations: checkEvidence(run.evidence).flatMap((finding) => finding.violations),
+  };
 }
 
 test(
@@ -53,5 +57,16 @@ test(
     const { violations } = await chaos({ jobs: 200, faults: 0, sabotage, signal });
 
     expect(violations).toEqual(["job 42 never completed, and is gone"]);
+  },
+);
+
+test.skipIf(!hasRedisServer())(
+  "the nodes can keep their rate limits in Redis",
+  { timeout: TIMEOUT_MS },
+  async ({ signal }) => {
+    const { redisCalls, violations } = await chaos({ jobs: 300, faults: 0, redis: true, signal });
+
+    expect(violations).toEqual([]);
+    expect(redisCalls).toBeGreaterThan(0);
   },
 );
