@@ -14,13 +14,18 @@ export class Activities {
   }
 
   async finish(): Promise<void> {
-    await Promise.all(this.#started);
+    await this.#ended();
     this.signal.throwIfAborted();
   }
 
   /** Waits too, as a fault that is under way may still start a process. */
   async abort(): Promise<void> {
     this.#controller.abort();
-    await Promise.all(this.#started);
+    await this.#ended();
+  }
+
+  /** One by one, as work may add more. */
+  async #ended(): Promise<void> {
+    for (const work of this.#started) await work;
   }
 }

@@ -1,5 +1,8 @@
+import { checkMissedAborts, checkWrongAborts } from "./checks/aborts.ts";
+import { checkAttempts } from "./checks/attempts.ts";
 import { checkExits } from "./checks/exits.ts";
 import type { Check, Finding } from "./checks/finding.ts";
+import { checkCancelled, checkLastAdds, checkSuperseded } from "./checks/interventions.ts";
 import { checkCaps, checkRates } from "./checks/limits.ts";
 import { checkLost } from "./checks/lost.ts";
 import { checkOrder, checkOverlaps } from "./checks/queues.ts";
@@ -11,6 +14,12 @@ const CHECKS: readonly Check[] = [
   checkLost,
   checkStranded,
   checkRepeats,
+  checkAttempts,
+  checkCancelled,
+  checkSuperseded,
+  checkLastAdds,
+  checkWrongAborts,
+  checkMissedAborts,
   checkOverlaps,
   checkOrder,
   checkRates,

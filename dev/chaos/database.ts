@@ -1,8 +1,16 @@
+import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 
 import pg from "pg";
 
-import type { JobRow, PlannedJob, QueueLock, Tables } from "./evidence.ts";
+import type {
+  Intervention,
+  InterventionKind,
+  JobRow,
+  PlannedJob,
+  QueueLock,
+  Tables,
+} from "./evidence.ts";
 import { now } from "./timing.ts";
 
 const OUTAGE_PATIENCE_MS = 60_000;
@@ -50,7 +58,7 @@ export class ChaosDatabase {
   }
 
   async createLedger(): Promise<void> {
-    await this.query("create table chaos_batches (first_key integer primary key)");
+    await this.query(readFileSync(new URL("ledger.sql", import.meta.url), "utf8"));
   }
 
   /**
@@ -63,20 +71,50 @@ export class ChaosDatabase {
       `with fresh as (
          insert into chaos_batches values ($1) on conflict do nothing returning first_key
        )
-       select count(*) from fresh, graphile_worker.add_jobs(array(
+       insert into chaos_targets
+       select (added.payload ->> 'key')::integer, added.id from fresh, graphile_worker.add_jobs(array(
          select (task, json_build_object('key', key, 'ms', ms, 'tenant', tenant), queue,
                  now() + (key - first_key) * interval '1 microsecond',
-                 "maxAttempts", null, null, null)::graphile_worker.job_spec
+                 "maxAttempts", "jobKey", null, null)::graphile_worker.job_spec
          from json_to_recordset($2)
            as job (key integer, task text, ms integer, tenant text, queue text,
-                   "maxAttempts" smallint)
-       ))`,
-      [jobs[0]?.key, JSON.stringify(jobs)],
+                   "maxAttempts" smallint, "jobKey" text)
+       )) as added
+       where (added.payload ->> 'key')::integer = any ($3)`,
+      [
+        jobs[0]?.key,
+        JSON.stringify(jobs),
+        jobs.filter((job) => job.intervention).map((job) => job.key),
+      ],
       () => {
         if (!wasInDoubt) this.addsInDoubt += 1;
         wasInDoubt = true;
       },
     );
+  }
+
+  /** Takes effect exactly once, like `add`. Returns the state in which it found the job. */
+  async intervene(
+    { key, jobKey }: PlannedJob,
+    kind: InterventionKind,
+    successor: PlannedJob | undefined,
+  ): Promise<Intervention["state"]> {
+    const [target] = await this.query<Pick<Intervention, "state">>(
+      "select state from chaos_intervene($1, $2, $3, $4)",
+      [key, kind, jobKey, successor],
+    );
+    return (target as Pick<Intervention, "state">).state;
+  }
+
+  /** Those of these targets that wait with no attempt to their name. */
+  async neverLeased(keys: readonly number[]): Promise<Set<number>> {
+    const rows = await this.query<{ key: number }>(
+      `select target.key from chaos_targets as target
+       join graphile_worker._private_jobs as job on job.id = target.job_id
+       where target.key = any ($1) and job.attempts = 0`,
+      [keys],
+    );
+    return new Set(rows.map(({ key }) => key));
   }
 
   /** Does what an operator must after a stock node's death. Returns the keys of the freed jobs. */

@@ -1,7 +1,7 @@
 // All that a run leaves for the checker. Times are from `now()` in timing.ts.
 
 export interface PlannedJob {
-  /** Carried in the payload. Jobs are added in the order of their keys. */
+  /** Carried in the payload. Jobs are added in the order of their keys, unless they replace one. */
   key: number;
   task: string;
   /** How long the handler waits or spins. */
@@ -10,7 +10,32 @@ export interface PlannedJob {
   maxAttempts: number;
   /** Carried in the payload of a limited job. */
   tenant?: string;
+  /** Its `job_key`. */
+  jobKey?: string;
+  /** The key of the job whose replacement adds it. */
+  replaces?: number;
+  intervention?: PlannedIntervention;
 }
+
+export type InterventionKind = "cancel" | "replace" | "remove";
+
+export interface PlannedIntervention {
+  kind: InterventionKind;
+  /** As soon as the job is seen to be this. */
+  when: "added" | "leased";
+}
+
+/** A call that cancelled, replaced or removed a job. It committed between its two times. */
+export interface Intervention {
+  kind: InterventionKind;
+  key: number;
+  sentAt: number;
+  knownAt: number;
+  /** Of the job, as the call found it. On one that had ended, it had no effect. */
+  state: "waiting" | "leased" | "ended";
+}
+
+export type AbortCause = "timeout" | "cancel" | "fenced" | "other";
 
 export interface Limit {
   limit: number;
@@ -30,6 +55,8 @@ export interface Run {
   /** Absent, like `outcome`, if the handler never finished. */
   end?: number;
   outcome?: "done" | "failed";
+  /** Present if its signal fired while it ran. */
+  abort?: { cause: AbortCause; at: number };
 }
 
 /** One process, from start to exit. A node that is restarted has several. */
@@ -82,7 +109,12 @@ export interface Tables {
 
 export interface Evidence {
   jobs: PlannedJob[];
+  /** By key: a time just before the job was added. */
+  addedAt: number[];
   limits: Limits;
+  /** In milliseconds, by task. */
+  timeouts: Record<string, number>;
+  interventions: Intervention[];
   /** In the order of their starts. */
   runs: Run[];
   lives: Life[];

@@ -14,6 +14,7 @@ import { seededRandom } from "./random.ts";
 import { countRedisCalls } from "./redis-calls.ts";
 import { readRuns } from "./runs.ts";
 import { storm } from "./storm.ts";
+import { TIMEOUTS } from "./timeouts.js";
 import { now } from "./timing.ts";
 import { planJobs } from "./workload.ts";
 
@@ -72,7 +73,7 @@ async function runCluster(
     await options.sabotage?.(database);
 
     const watch = new BacklogWatch(database, activities.signal);
-    const faults = await watch.during(
+    const events = await watch.during(
       storm({ cluster, database, activities, jobs, plan, onAdded: options.onAdded }),
     );
     await watch.untilDrained();
@@ -80,7 +81,8 @@ async function runCluster(
     const lives = await cluster.stop("SIGTERM");
     const observed = {
       limits: LIMITS,
-      faults,
+      timeouts: TIMEOUTS,
+      ...events,
       lives,
       settled,
       final: await database.tables(),

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import path from "node:path";
 
-import type { Run } from "./evidence.ts";
+import type { AbortCause, Run } from "./evidence.ts";
 
 /** Reads what recorded.js wrote: a file for each thread of each process. */
 export function readRuns(folder: string): Run[] {
@@ -12,24 +12,21 @@ export function readRuns(folder: string): Run[] {
 
 export function parseRuns(fileName: string, text: string): Run[] {
   const [process = "", thread] = fileName.split("@");
-  const runs: Run[] = [];
-  // A node that comes back from the dead may lease a job again while its old run is still going.
-  const open = new Map<string, Run>();
+  const runs = new Map<string, Run>();
   // What follows the last newline is nothing, or a line that SIGKILL cut short.
   for (const line of text.split("\n").slice(0, -1)) {
-    const [event, key = "", attempt = "", time] = line.split(" ");
-    const runId = `${key} ${attempt}`;
-    const run = open.get(runId);
+    const [event, runId = "", time, ...details] = line.split(" ");
+    const run = runs.get(runId);
     if (event === "start") {
-      const started = {
-        key: Number(key),
-        attempt: Number(attempt),
+      runs.set(runId, {
+        key: Number(details[0]),
+        attempt: Number(details[1]),
         process,
         thread: Number(thread),
         start: Number(time),
-      };
-      runs.push(started);
-      open.set(runId, started);
+      });
+    } else if (run && event === "abort") {
+      run.abort = { cause: details[0] as AbortCause, at: Number(time) };
     } else if (run && (event === "done" || event === "failed")) {
       run.end = Number(time);
       run.outcome = event;
@@ -37,5 +34,5 @@ export function parseRuns(fileName: string, text: string): Run[] {
       throw new Error(`the record ${fileName} has a line that makes no sense: ${line}`);
     }
   }
-  return runs;
+  return [...runs.values()];
 }

@@ -3,9 +3,11 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Activities } from "./activities.ts";
 import type { Cluster } from "./cluster.ts";
 import type { ChaosDatabase } from "./database.ts";
-import type { Fault, PlannedJob } from "./evidence.ts";
+import type { Evidence, Fault, PlannedJob } from "./evidence.ts";
 import type { PlannedFault } from "./fault-plan.ts";
 import { inflict } from "./faults.ts";
+import { Operator } from "./operator.ts";
+import { now } from "./timing.ts";
 import { Turns } from "./turns.ts";
 
 export interface StormParts {
@@ -28,20 +30,30 @@ export async function storm({
   cluster,
   database,
   activities,
-  jobs,
+  jobs: allJobs,
   plan,
   onAdded,
-}: StormParts): Promise<Fault[]> {
+}: StormParts): Promise<Pick<Evidence, "faults" | "interventions" | "addedAt">> {
   const { signal } = activities;
   const faults: Fault[] = [];
   const producer = new Turns();
+  const operator = new Operator(database, activities, allJobs);
+  const jobs = allJobs.filter((job) => job.replaces === undefined);
+  const addedAt: number[] = [];
   let released = 0;
+
+  async function add(batch: readonly PlannedJob[], total: number): Promise<void> {
+    for (const { key } of batch) addedAt[key] = now();
+    await database.add(batch);
+    operator.attendTo(batch);
+    onAdded?.(total);
+  }
 
   function releaseJobs(until: number): void {
     while (released < until) {
       const batch = jobs.slice(released, Math.min(released + BATCH_SIZE, until));
       const total = (released += batch.length);
-      activities.add(producer.take(() => database.add(batch).then(() => onAdded?.(total))));
+      activities.add(producer.take(() => add(batch, total)));
     }
   }
 
@@ -56,5 +68,10 @@ export async function storm({
   }
   releaseJobs(jobs.length);
   await activities.finish();
-  return faults.sort((a, b) => a.start - b.start);
+  const { interventions } = operator;
+  const sentAt = new Map(interventions.map((each) => [each.key, each.sentAt]));
+  for (const { key, replaces } of allJobs) {
+    if (replaces !== undefined) addedAt[key] = sentAt.get(replaces) ?? 0;
+  }
+  return { faults: faults.sort((a, b) => a.start - b.start), interventions, addedAt };
 }

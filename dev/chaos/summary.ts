@@ -1,6 +1,7 @@
 import { formatTable } from "../table.ts";
 import type { Finding } from "./checks/finding.ts";
 import { capUsage, rateUsage, type Usage } from "./checks/limits.ts";
+import { countEvents } from "./event-counts.ts";
 import type { ChaosRun } from "./run.ts";
 
 const EXAMPLES_SHOWN = 5;
@@ -39,6 +40,7 @@ function figuresOf({ evidence, addsInDoubt, redisCalls, elapsedMs }: ChaosRun): 
     ],
     ["Starts that filled a rate limit", timesFilled(rateUsage(evidence))],
     ["Starts that filled a cap", timesFilled(capUsage(evidence))],
+    ...[...countEvents(evidence)].map(([event, times]) => [event, count(times)]),
     ["Processes", count(lives.length)],
     ...kinds.map((kind) => [
       `Hits: ${kind}`,

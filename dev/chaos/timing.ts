@@ -1,5 +1,6 @@
 export const LEASE_TIMEOUT_MS = 2_000;
 export const SHUTDOWN_TIMEOUT_MS = 10_000;
+export const ABORT_GRACE_MS = 1_000;
 export const HEARTBEAT_INTERVAL_MS = LEASE_TIMEOUT_MS / 8;
 
 /** Milliseconds on the monotonic clock that all processes of the machine share. */

@@ -26,7 +26,10 @@ cases(
       "a job out of attempts with no error": { final: tables([row({})]) },
     },
     allowed: {
-      "a job that failed for good": { final: tables([row({ lastError: "The node died" })]) },
+      "a job that failed for good": {
+        final: tables([row({ lastError: "The node died" })]),
+        lives: killedAt(10_000),
+      },
       "a last attempt that a stock node took with it": {
         final: tables([row({})]),
         forceUnlocked: [1],
@@ -52,7 +55,7 @@ cases(
 
 cases(
   "Run again",
-  { runs: [run(1, "a", 10_000), run(1, "b", 15_000, { attempt: 2 })] },
+  { runs: [run(1, "a", 10_000), run(1, "b", 15_000)] },
   {
     caught: {
       "a repeat without a fault": {},
@@ -108,6 +111,7 @@ cases(
       "an overlap with a handler that never ended": {
         runs: [run(1, "a", 10_000, UNFINISHED), run(2, "b", 13_000)],
         final: tables([row({ lastError: "died" })]),
+        lives: killedAt(20_000),
       },
     },
     allowed: {
@@ -171,8 +175,16 @@ cases(
 );
 
 test("reads a record that SIGKILL cut short", () => {
-  expect(parseRuns("a@2", "start 1 1 5.5\nstart 2 1 6\nfailed 1 1 7\ndone 2")).toEqual([
+  expect(parseRuns("a@2", "start 1 5.5 1 1\nstart 2 6 2 1\nfailed 1 7 \ndone 2")).toEqual([
     { key: 1, attempt: 1, process: "a", thread: 2, start: 5.5, end: 7, outcome: "failed" },
     { key: 2, attempt: 1, process: "a", thread: 2, start: 6 },
+  ]);
+});
+
+test("tells apart two runs of one attempt on one thread", () => {
+  const record = "start 1 5 7 1\nabort 1 6 fenced\nstart 2 8 7 1\ndone 1 9 \n";
+  expect(parseRuns("a@0", record)).toMatchObject([
+    { key: 7, start: 5, end: 9, abort: { cause: "fenced", at: 6 } },
+    { key: 7, start: 8 },
   ]);
 });

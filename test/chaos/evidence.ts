@@ -52,7 +52,10 @@ export const killedAt = (at, more?) => ended("SIGKILL", at, null, more);
 export function violated(changes) {
   const evidence = {
     jobs: [job(1)],
+    addedAt: [],
     limits: {},
+    timeouts: { hang: 300, hang_in_query: 300 },
+    interventions: [],
     runs: [run(1, "a", 10_000)],
     lives: [life("a"), life("b")],
     faults: [],
@@ -79,3 +82,8 @@ export function cases(topic, base, { caught, allowed }) {
 }
 
 export const crash = fault("database crash", undefined, 10_005, 13_000);
+
+/** A call on job 1 that returns at `knownAt`. */
+export const called = (kind, state, knownAt) => [
+  { kind, key: 1, state, sentAt: knownAt - 5, knownAt },
+];

@@ -79,7 +79,11 @@ cases("Over a cap", limited("capped", threeAtOnce), {
   caught: {
     "one run too many, over two nodes": {},
     "one run too many for a tenant": limited("capped_by_tenant", threeAtOnce, "xxx"),
-    "an excess with a handler that never ended": { runs: afterUnfinished, final: failedForGood },
+    "an excess with a handler that never ended": {
+      runs: afterUnfinished,
+      final: failedForGood,
+      lives: killedAt(20_000),
+    },
     "an excess during a short freeze": { faults: [fault("freeze", "a", 12_500, 13_500)] },
     "an excess across a database crash": { faults: [crash] },
     "an excess before the frozen node's lease ran out": {

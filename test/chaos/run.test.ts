@@ -6,6 +6,7 @@ import { expect, onTestFinished, test } from "vitest";
 
 import { checkEvidence } from "../../dev/chaos/checker.ts";
 import { capUsage, rateUsage } from "../../dev/chaos/checks/limits.ts";
+import { countEvents } from "../../dev/chaos/event-counts.ts";
 import { runChaos } from "../../dev/chaos/run.ts";
 import { hasRedisServer } from "../../dev/redis.ts";
 
@@ -37,6 +38,16 @@ test(
       .filter(({ counted, limit }) => counted.length === limit)
       .map(({ run }) => evidence.jobs[run.key].task);
     expect(new Set(filled)).toEqual(new Set(Object.keys(evidence.limits)));
+    expect([...countEvents(evidence).keys()]).toEqual(
+      expect.arrayContaining([
+        ...["cancel", "replace", "remove"].flatMap((kind) => [
+          `Calls to ${kind} a job: waiting`,
+          `Calls to ${kind} a job: running`,
+        ]),
+        ...Object.keys(evidence.timeouts).map((task) => `Timeouts: ${task}`),
+        "Cancelled handlers: ended in the grace",
+      ]),
+    );
   },
 );
 

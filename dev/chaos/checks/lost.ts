@@ -1,10 +1,14 @@
 import type { Evidence, JobRow } from "../evidence.ts";
 import { type Finding, judge, newFinding } from "./finding.ts";
+import { PARTICIPLES, withdrawals } from "./interventions.ts";
+import { hasCompleted } from "./job-runs.ts";
 
-/** Every job must have completed, or have failed for good and say why. */
-export function checkLost({ jobs, runs, final, forceUnlocked }: Evidence): Finding {
+/** Every job must have completed, have failed for good and say why, or have been withdrawn. */
+export function checkLost(evidence: Evidence): Finding {
+  const { jobs, runs, final, forceUnlocked } = evidence;
+  const withdrawn = withdrawals(evidence);
   const finding = newFinding("Lost");
-  const completed = new Set(runs.filter((run) => run.outcome === "done").map((run) => run.key));
+  const completed = new Set(runs.filter(hasCompleted).map((run) => run.key));
   const rows = new Map(final.jobs.map((row) => [row.key, row]));
   const takenFromStock = new Set(forceUnlocked);
 
@@ -18,7 +22,12 @@ export function checkLost({ jobs, runs, final, forceUnlocked }: Evidence): Findi
   for (const { key } of jobs.filter((job) => !completed.has(job.key))) {
     const row = rows.get(key);
     const state = row ? `is left as ${JSON.stringify(row)}` : "is gone";
-    judge(finding, reasonFor(row), `job ${key} never completed, and ${state}`);
+    const kind = withdrawn.get(key)?.kind;
+    judge(
+      finding,
+      kind ? PARTICIPLES[kind] : reasonFor(row),
+      `job ${key} never completed, and ${state}`,
+    );
   }
   return finding;
 }

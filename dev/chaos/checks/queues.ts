@@ -1,5 +1,6 @@
 import type { Evidence, Run } from "../evidence.ts";
 import { describeRun, type Finding, judge, newFinding } from "./finding.ts";
+import { hasFailed } from "./job-runs.ts";
 import { Timeline } from "./timeline.ts";
 
 /** Runs of one queue may overlap only if the earlier one's node was silent past its lease. */
@@ -25,7 +26,9 @@ export function checkOverlaps(evidence: Evidence): Finding {
 export function checkOrder(evidence: Evidence): Finding {
   const finding = newFinding("Queue misorder");
   const timeline = new Timeline(evidence);
-  for (const [queue, runs] of runsByQueue(evidence)) {
+  // A replacement races with the bursts, so its key says nothing of its place.
+  const jobs = evidence.jobs.filter((job) => job.replaces === undefined);
+  for (const [queue, runs] of runsByQueue({ ...evidence, jobs })) {
     const failedKeys = new Set<number>();
     const latestIndex = new Map<number, number>();
     let furthest: Run | undefined;
@@ -41,7 +44,7 @@ export function checkOrder(evidence: Evidence): Finding {
           `in ${queue}, ${describeRun(ahead)} overtook ${describeRun(run)}`,
         );
       }
-      if (run.outcome === "failed") failedKeys.add(run.key);
+      if (hasFailed(run)) failedKeys.add(run.key);
       if (!furthest || run.key > furthest.key) furthest = run;
       latestIndex.set(run.key, index);
     }

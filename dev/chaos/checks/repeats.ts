@@ -1,5 +1,6 @@
 import type { Evidence, Run } from "../evidence.ts";
 import { describeRun, type Finding, judge, newFinding } from "./finding.ts";
+import { hasFailed } from "./job-runs.ts";
 import { Timeline } from "./timeline.ts";
 
 /** A job may run again only after a failure, or if a fault took it from the process that ran it. */
@@ -18,14 +19,13 @@ export function checkRepeats(evidence: Evidence): Finding {
     const description = `${describeRun(run)} repeats ${describeRun(earlier)}`;
     if (singleAttempt.has(run.key)) {
       finding.violations.push(`${description}, with maxAttempts 1`);
-    } else if (!isRetry(earlier, run)) {
+    } else if (!isRetry(earlier, timeline.endOf(earlier), run)) {
       judge(finding, timeline.lossOf(earlier, run.start)?.cause, description);
     }
   }
   return finding;
 }
 
-function isRetry(earlier: Run, run: Run): boolean {
-  const hadFailed = earlier.outcome === "failed" && (earlier.end ?? Infinity) <= run.start;
-  return hadFailed && run.attempt > earlier.attempt;
+function isRetry(earlier: Run, endedAt: number, run: Run): boolean {
+  return hasFailed(earlier) && endedAt <= run.start && run.attempt > earlier.attempt;
 }

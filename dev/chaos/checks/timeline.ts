@@ -1,5 +1,5 @@
 import type { Evidence, Fault, FaultKind, Life, Run } from "../evidence.ts";
-import { HEARTBEAT_INTERVAL_MS, LEASE_TIMEOUT_MS } from "../timing.ts";
+import { ABORT_GRACE_MS, HEARTBEAT_INTERVAL_MS, LEASE_TIMEOUT_MS } from "../timing.ts";
 
 export interface Span {
   start: number;
@@ -26,6 +26,11 @@ const WAKING_MS = 250;
 /** Two silences this close may have had no heartbeat between them. */
 const HEARTBEAT_GAP_MS = HEARTBEAT_INTERVAL_MS;
 
+/** Node's timers count in whole milliseconds, and so may fire early. */
+const TIMER_SLACK_MS = 2;
+/** A handler may still be lent a connection that was swallowed while idle this long ago. */
+const IDLE_CONNECTION_MS = 10_000;
+
 /** How long after a fault's end a node may still be unable to write, by its own timeouts. */
 const AFTERMATH_MS: Record<FaultKind, number> = {
   kill: 0,
@@ -43,13 +48,24 @@ const AFTERMATH_MS: Record<FaultKind, number> = {
 
 const SILENCING: readonly FaultKind[] = ["freeze", "partition", "swallow", "database crash"];
 
+interface ProcessRecord {
+  life: Life;
+  suffered: Fault[];
+  outages: Span[];
+  silences: Silence[];
+}
+
 /** Says what the faults can account for, process by process. */
 export class Timeline {
-  readonly #processes = new Map<string, { life: Life; outages: Span[]; silences: Silence[] }>();
+  readonly #processes = new Map<string, ProcessRecord>();
   readonly #crashes: Fault[];
   readonly #freezes: Fault[];
+  readonly #queryingKeys: Set<number>;
 
-  constructor({ lives, faults }: Pick<Evidence, "lives" | "faults">) {
+  constructor({ jobs, lives, faults }: Pick<Evidence, "jobs" | "lives" | "faults">) {
+    this.#queryingKeys = new Set(
+      jobs.filter((job) => job.task === "hang_in_query").map((job) => job.key),
+    );
     this.#crashes = faults.filter((fault) => fault.kind === "database crash");
     this.#freezes = faults.filter((fault) => fault.kind === "freeze");
     for (const life of lives) {
@@ -57,10 +73,11 @@ export class Timeline {
         fault.process === undefined ? overlap(fault, life) : fault.process === life.process,
       );
       const outages = suffered
-        .filter(({ kind }) => kind !== "kill" && kind !== "restart")
+        .filter(({ kind }) => isOutage(kind))
         .map(({ kind, start, end }) => ({ start, end: end + AFTERMATH_MS[kind] }));
       this.#processes.set(life.process, {
         life,
+        suffered,
         outages: chains(outages, WRITE_LAG_MS).map(spanOf),
         silences: life.isStock ? [] : silencesPastLease(suffered),
       });
@@ -71,9 +88,43 @@ export class Timeline {
     return this.#about(process).life;
   }
 
-  /** A handler that never finished went on until its process ended. */
-  endOf(run: Run): number {
-    return run.end ?? this.lifeOf(run.process).end;
+  /** A run lasts until its handler ends, its process does, or its node may abandon it. */
+  endOf({ end, process, abort }: Run): number {
+    const hasGrace = abort !== undefined && abort.cause !== "other";
+    const abandonedAt = hasGrace ? abort.at + ABORT_GRACE_MS - TIMER_SLACK_MS : Infinity;
+    return Math.min(end ?? this.lifeOf(process).end, abandonedAt);
+  }
+
+  isInStatement({ key, attempt }: Run): boolean {
+    return attempt === 1 && this.#queryingKeys.has(key);
+  }
+
+  freezeDuring(process: string, span: Span): Fault | undefined {
+    return this.#freezes.find((fault) => fault.process === process && overlap(fault, span));
+  }
+
+  /** The fault, if any, that may have kept the process from the database at some time in the span. */
+  outageDuring(process: string, span: Span): Fault | undefined {
+    return this.#about(process).suffered.find(({ kind, start, end }) => {
+      const isSwallowing = kind === "swallow" || kind === "partition";
+      const aftermathMs = isSwallowing ? IDLE_CONNECTION_MS : AFTERMATH_MS[kind];
+      return isOutage(kind) && overlap({ start, end: end + aftermathMs }, span);
+    });
+  }
+
+  /**
+   * How often a node may have lost the jobs that it held. Of stock nodes, only database crashes count:
+   * what a kill takes is known job by job.
+   */
+  lossesDuring(span: Span): { howdah: number; stock: number } {
+    const counts = { howdah: 0, stock: 0 };
+    for (const { life, silences } of this.#processes.values()) {
+      if (life.isStock && !this.#crashes.some((fault) => overlap(fault, life))) continue;
+      counts[life.isStock ? "stock" : "howdah"] += [...silences, ...this.#death(life)].filter(
+        ({ start, end }) => overlap({ start, end: end + WAKING_MS }, span),
+      ).length;
+    }
+    return counts;
   }
 
   /** The silence past the lease, if any, that fell while the handler was running. */
@@ -100,8 +151,10 @@ export class Timeline {
   /** The loss, if any, that began before `by` and may have found this run's result unwritten. */
   lossOf(run: Run, by: number): Loss | undefined {
     const { life, outages, silences } = this.#about(run.process);
-    const dueAt = this.endOf(run) + WRITE_LAG_MS;
-    const delay = outages.find((outage) => overlap(outage, { start: this.endOf(run), end: dueAt }));
+    // A result waits for the job's statement to end, even past the grace.
+    const endedAt = this.isInStatement(run) ? (run.end ?? life.end) : this.endOf(run);
+    const dueAt = endedAt + WRITE_LAG_MS;
+    const delay = outages.find((outage) => overlap(outage, { start: endedAt, end: dueAt }));
     const writtenBy = delay ? Math.max(dueAt, delay.end + WRITE_LAG_MS) : dueAt;
     return [...silences, ...this.#death(life)].find(
       (loss) => run.start <= loss.end + WAKING_MS && loss.start <= Math.min(writtenBy, by),
@@ -123,11 +176,15 @@ export class Timeline {
     return [];
   }
 
-  #about(process: string): { life: Life; outages: Span[]; silences: Silence[] } {
+  #about(process: string): ProcessRecord {
     const about = this.#processes.get(process);
     if (!about) throw new Error(`the record names an unknown process, ${process}`);
     return about;
   }
+}
+
+function isOutage(kind: FaultKind): boolean {
+  return kind !== "kill" && kind !== "restart";
 }
 
 /** A database crash can lengthen a silence, but is none by itself: it silences the peers too. */

@@ -1,0 +1,2 @@
+/** In milliseconds, by task. */
+export const TIMEOUTS: Record<string, number>;
