@@ -12,10 +12,13 @@ declare
   best_priority smallint;
 begin
   slot_job_ids := '{}';
-  -- Usually all of them. No compression shrinks a payload 256 times.
+  -- Usually all of them. A large payload is not unpacked for this: no compression shrinks it 256 times.
   perform from @schema._private_jobs as job where ctid = any (locked)
   having not bool_or(@schema.howdah_needs_slot(job, gates))
-    and sum(pg_column_size(payload)) * 256 <= byte_room;
+    and byte_room >= sum(case
+      when pg_column_size(payload) < 2000 then octet_length(payload::text)
+      else 256::bigint * pg_column_size(payload)
+    end);
   if found then
     fitting := locked;
     return;

@@ -14,7 +14,7 @@ set enable_hashjoin = off set enable_mergejoin = off
 as $body$
 declare
   gates @schema.howdah_gates := @schema.howdah_read_gates(ask);
-  reach integer := 2 * ask.wanted + 200;
+  reach integer := ask.wanted + 200;
   candidates @schema.howdah_candidates;
   locks record;
   is_contended boolean := false;

@@ -7,32 +7,24 @@ create function @schema.howdah_lock_jobs(
 declare
   first_place integer := 1;
   last_place integer;
-  slice record;
+  queue_ids integer[];
 begin
   locked := '{}';
   tried_queue_ids := '{}';
   while first_place <= cardinality(candidates.job_tids) and 2 * cardinality(locked) < wanted loop
     last_place := first_place + wanted - cardinality(locked) - 1;
-    select array_agg(job_tid) filter (where queue_id is null) as job_tids,
-           array_agg(queue_id) filter (where queue_id is not null and queue_id <> all (tried_queue_ids))
-             as queue_ids
-    into slice
-    from unnest(
-      candidates.job_tids[first_place:last_place], candidates.queue_ids[first_place:last_place]
-    ) as job (job_tid, queue_id);
-
-    if slice.job_tids is not null then
-      locked := locked || array(
-        select ctid from @schema._private_jobs as job
-        where ctid = any (slice.job_tids)
-          -- A row may have changed since it was found. In a `case`, this tempts the planner to no index.
-          and case when job_queue_id is null then @schema.howdah_is_runnable(job, gates) end
-        for update skip locked
-      );
-    end if;
-    if slice.queue_ids is not null then
-      locked := locked || @schema.howdah_lock_runs(slice.queue_ids, max_run, gates);
-      tried_queue_ids := tried_queue_ids || array(select distinct unnest(slice.queue_ids));
+    locked := locked || array(
+      select ctid from @schema._private_jobs as job
+      where ctid = any (candidates.job_tids[first_place:last_place])
+        -- A row may have changed since it was found. In a `case`, this tempts the planner to no index.
+        and case when job_queue_id is null then @schema.howdah_is_runnable(job, gates) end
+      for update skip locked
+    );
+    queue_ids := array_remove(candidates.queue_ids[first_place:last_place], null);
+    if queue_ids <> '{}' then
+      queue_ids := array(select id from unnest(queue_ids) as id where id <> all (tried_queue_ids));
+      locked := locked || @schema.howdah_lock_runs(queue_ids, max_run, gates);
+      tried_queue_ids := tried_queue_ids || queue_ids;
     end if;
     first_place := last_place + 1;
   end loop;

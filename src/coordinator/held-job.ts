@@ -23,6 +23,8 @@ export interface Receipt {
   readonly lockedAt: number;
   /** On the monotonic clock. */
   receivedAt: number;
+  /** The earliest that the reply can have arrived, if it lay unread while the node was blocked or frozen. */
+  readonly freshAt: number;
 }
 
 /** Consecutive jobs of one named queue, held under one lock on that queue. */
@@ -42,8 +44,8 @@ export class HeldJob implements Attempt {
   record: string;
   /** It was leased only to start at once. */
   needsSlot = false;
-  /** Its rate limit had no room, so it goes straight back. */
-  isOverLimit = false;
+  /** It goes straight back: its rate limit had no room, or it was cancelled as it was leased. */
+  isRefused = false;
   run: QueueRun | undefined = undefined;
   /** On the monotonic clock. */
   startedAt: number | undefined = undefined;

@@ -42,6 +42,7 @@ import { policyPublisher } from "./maintenance/policy-publisher.ts";
 import type { PolicyPublisher } from "./maintenance/policy-publisher.ts";
 import { StaleLockReset } from "./maintenance/stale-lock-reset.ts";
 import { PluginObservers } from "./plugin-observers.ts";
+import { runDry } from "./run-dry.ts";
 import { Settler } from "./settle/settler.ts";
 import { Shutdown, timetableFor } from "./shutdown.ts";
 import { TaskCatalog } from "./task-catalog.ts";
@@ -259,7 +260,7 @@ export class Node {
     });
     events.emit("started", taskNames);
     if (taskNames.length === 0) logger.warn("This node has no tasks, so it will run no jobs.");
-    if (this.#options.once) void this.#runDry().then(() => this.stop());
+    if (this.#options.once) void runDry(events, () => this.#isAtRest()).then(() => this.stop());
   }
 
   async #startClusterServices(): Promise<void> {
@@ -277,20 +278,9 @@ export class Node {
     this.context.events.emit("workAvailable");
   }
 
-  /** A look that finds nothing counts only if no job was held: a job may add another. */
-  async #runDry(): Promise<void> {
-    const { events } = this.context;
-    let leased = 0;
-    events.on("leaseEnded", (count) => (leased += count));
-    const isAtRest = (): boolean =>
-      this.#isStopping ||
-      (this.leaser.isDry && this.held.size === 0 && !this.#recovery?.hasSuspects);
-    await events.until(isAtRest);
-    while (leased > 0) {
-      leased = 0;
-      events.emit("workAvailable");
-      await events.until(isAtRest);
-    }
+  #isAtRest(): boolean {
+    const hasNoWork = this.leaser.isDry && this.held.size === 0 && !this.#recovery?.hasSuspects;
+    return hasNoWork || this.#isStopping;
   }
 
   async #live(started: Promise<void>): Promise<void> {

@@ -21,3 +21,22 @@ export async function settlesWithin(promise: Promise<unknown>, ms: number): Prom
     clearTimeout(timer);
   }
 }
+
+const STALL_CHECK_MS = 10;
+
+/** Returns a function that stops watching, and says for how long the event loop was blocked or frozen. */
+export function watchForStalls(): () => number {
+  let stalledMs = 0;
+  let checkedAt = monotonicNow();
+  const check = (): number => {
+    const now = monotonicNow();
+    if (now - checkedAt > 2 * STALL_CHECK_MS) stalledMs += now - checkedAt - STALL_CHECK_MS;
+    checkedAt = now;
+    return stalledMs;
+  };
+  const timer = setInterval(check, STALL_CHECK_MS);
+  return () => {
+    clearInterval(timer);
+    return check();
+  };
+}

@@ -11,6 +11,7 @@ import {
   spawnNode,
   startNode,
 } from "../support/nodes.ts";
+import { proxied } from "../support/network.ts";
 import { FIXTURE_TASKS, testQueue, times } from "../support/queue.ts";
 import { until } from "../support/wait.ts";
 
@@ -150,6 +151,24 @@ test("a stock node's locks are freed after four hours, and not before", async ()
   });
   expect(queue.names("end")).toEqual(["old"]);
   expect(await queue.locks()).toBe(2);
+});
+
+test("a long job whose result must be written again is not left locked", async () => {
+  const queue = await testQueue();
+  const { proxy, db } = await proxied(queue);
+  await startNode(db, { leaseTimeout: "1s" });
+  await queue.add({ queue: "q", waitFor: "go" });
+  await queue.seen("start");
+  let writes = 0;
+  proxy.intercept((request) => (request.includes(":settle") && ++writes ? "hold" : "pass"));
+  queue.open("go");
+  await until(() => writes > 0);
+  for (const table of ["@schema._private_jobs", "@schema._private_job_queues"])
+    await queue.query(`update ${table} set locked_at = now() - interval '1h'`);
+  await until(() => writes > 4);
+  proxy.intercept(() => "pass");
+  await queue.drained(10_000);
+  expect(await queue.locks()).toBe(0);
 });
 
 test("a job that runs past four hours is not taken by a stock node's sweep", async () => {

@@ -2,6 +2,7 @@
 import { describe, expect, test } from "vitest";
 
 import { definedTasks, utilsFor } from "../support/application.ts";
+import { tempFolder } from "../support/files.ts";
 import { MODES, startNode } from "../support/nodes.ts";
 import { testQueue, times } from "../support/queue.ts";
 import { until } from "../support/wait.ts";
@@ -132,3 +133,39 @@ test.each([
     expect(await queue.jobs()).toMatchObject(times(failures, () => ({ last_error: error })));
   },
 );
+
+test("a thread that is stuck in a native call is replaced before that returns", async () => {
+  const queue = await testQueue();
+  await startNode(queue, { threads: 1, concurrency: 2, jobTimeout: 100 });
+  await queue.add({ name: "stuck", fault: "native", maxAttempts: 1 });
+  await queue.seen("start", "stuck");
+  await queue.add({ name: "next" });
+  await queue.seen("end", "next");
+  expect((await queue.jobs())[0]).toMatchObject({ last_error: null, payload: { name: "stuck" } });
+  expect((await failedJobs(queue, 1))[0].last_error).toMatch(TIMED_OUT);
+});
+
+test("a loop that a finished job left behind does not hold its neighbour for ever", async () => {
+  const queue = await testQueue();
+  await startNode(queue, { threads: 1, concurrency: 2, leaseTimeout: "2s" });
+  await queue.add({ name: "healthy", waitFor: "go" });
+  await queue.seen("start", "healthy");
+  await queue.add({ name: "leaky", fault: "leaveLoop" });
+  expect(await queue.seen("start", "healthy", 2)).toMatchObject({ attempts: 1 });
+  queue.open("go");
+  await queue.drained();
+});
+
+test("threads that are slow to dispose of their context do not keep their successors waiting", async () => {
+  const queue = await testQueue();
+  const taskDirectory = definedTasks({ hangs: { timeout: 100 }, healthy: {} });
+  const folder = tempFolder({
+    "setup.mjs": `export default () => ({}); export const teardown = () => new Promise(() => {});`,
+  });
+  const node = await startNode(queue, { threads: 1, taskDirectory, setup: `${folder}/setup.mjs` });
+  await queue.add(times(2, () => ({ task: "hangs", fault: "hang", maxAttempts: 1 })));
+  await failedJobs(queue, 2);
+  await queue.add({ task: "healthy", name: "next" });
+  await until(() => queue.journal("end", "next")[0], 6_000);
+  expect(node.logged(/ignored its abort signal/)).toHaveLength(2);
+});

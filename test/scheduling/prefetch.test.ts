@@ -4,6 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
 
 import { definedTasks, utilsFor } from "../support/application.ts";
+import { proxied } from "../support/network.ts";
 import { MODES, spawnNode, startNode } from "../support/nodes.ts";
 import { testQueue, times } from "../support/queue.ts";
 import { until } from "../support/wait.ts";
@@ -139,4 +140,24 @@ test("crashes charge no job that was only prefetched, and every job gets to star
   await spawnNode(queue, flags);
   await queue.drained();
   expect(new Set(queue.journal("end").map((job) => job.id)).size).toBe(150);
+});
+
+test("a job that is removed while the reply to its lease lies unread does not run", async () => {
+  const queue = await testQueue();
+  const { proxy, db } = await proxied(queue);
+  const node = await spawnNode(db, ["--no-prepared-statements", "--poll-interval", "60s"]);
+  await warmUp(queue);
+  await timePasses(100);
+  proxy.intercept((request) => {
+    if (request.includes("howdah_lease")) node.signal("SIGSTOP");
+    return "pass";
+  });
+  await queue.add({ name: "removed", key: "k" });
+  await until(async () => (await queue.locks()) === 1);
+  await queue.query("select @schema.remove_job('k')");
+  await timePasses(100);
+  proxy.intercept(() => "pass");
+  node.signal("SIGCONT");
+  await queue.drained();
+  expect(namesAfterWarmUp(queue)).toEqual([]);
 });

@@ -35,7 +35,7 @@ describe("the size of a lease", () => {
 
   test.each([
     [0.05, MAX_BATCH_JOBS],
-    [20, 24],
+    [20, 47],
     [5_000, undefined],
   ])("beyond the free slots follows the pace: for jobs of %d ms, %s", (jobMs, wanted) => {
     expect(sizerAfter(jobMs).wanted(FULL)).toBe(wanted);

@@ -44,7 +44,8 @@ export class Batch {
   waiting: number;
   ready = 0;
   readonly #receivedAt: number;
-  readonly #hadFreeSlot: boolean;
+  /** The best job, if it had a free slot. */
+  #expected: HeldJob | undefined;
   readonly #offeredTo = new WeakSet<Executor>();
   /** Dropped once nothing is waiting. */
   #offer: Offer | undefined;
@@ -74,8 +75,7 @@ export class Batch {
       }
       claims.priority[index] = priority;
       claims.recordEnd[index] = textLength += job.record.length;
-      const startBy = receivedAt + maxWaitMs(job, options.patience);
-      claims.startBy[index] = Math.min(identity.trustedUntil, startBy);
+      claims.startBy[index] = Math.min(identity.trustedUntil, startByOf(job, options.patience));
       taskNames[job.task.id] = job.task.name;
       const ticket = ticketOf(id, index);
       this.entries.set(ticket, {
@@ -88,7 +88,7 @@ export class Batch {
     }
     this.waiting = jobs.length;
     this.#receivedAt = receivedAt;
-    this.#hadFreeSlot = options.freeSlots > 0;
+    this.#expected = options.freeSlots > 0 ? jobs[0] : undefined;
     this.#offer = {
       type: "offer",
       batchId: id,
@@ -100,7 +100,7 @@ export class Batch {
       lockedAt,
       isWatched: options.isWatched,
     };
-    this.recall((job) => job.isOverLimit);
+    this.recall((job) => job.isRefused);
   }
 
   offerTo(executor: Executor): void {
@@ -160,10 +160,10 @@ export class Batch {
   /** Once, when its last job has stopped waiting; and only if nothing but the node's pace decided that. */
   takeResult(): BatchResult | undefined {
     if (this.waiting > 0 || this.#offer === undefined) return undefined;
-    this.#offer = undefined;
+    const hasStalled = this.#expected !== undefined && this.#expected.startedAt === undefined;
+    this.#offer = this.#expected = undefined;
     if (this.#wasRecalled) return undefined;
-    const [started, elapsedMs] = [this.#started, this.#lastLeftAt - this.#receivedAt];
-    return { started, elapsedMs, hasStalled: started === 0 && this.#hadFreeSlot };
+    return { started: this.#started, elapsedMs: this.#lastLeftAt - this.#receivedAt, hasStalled };
   }
 
   #detachRecords(): void {
@@ -172,11 +172,11 @@ export class Batch {
   }
 }
 
-function maxWaitMs({ head, needsSlot, task }: HeldJob, patience: number): number {
+function startByOf({ head, needsSlot, task, receipt }: HeldJob, patience: number): number {
+  // A rate limit's reservation lapses: see lease/rate-limiter.ts.
+  const latest = receipt.receivedAt + MAX_WAIT_MS * (task.policy?.rateLimit ? 1 : patience);
   const isBrief = head.hasKey || head.queueId !== 0 || needsSlot;
-  const waitMs = patience * (isBrief ? BRIEF_WAIT_MS : MAX_WAIT_MS);
-  // Its reservation lapses: see lease/rate-limiter.ts.
-  return task.policy?.rateLimit ? Math.min(waitMs, MAX_WAIT_MS) : waitMs;
+  return isBrief ? Math.min(latest, receipt.freshAt + BRIEF_WAIT_MS * patience) : latest;
 }
 
 /** Moves up into the free slots the jobs that need one: see howdah_fit. */

@@ -14,7 +14,7 @@ export interface Blockage {
   readonly silentMs: number;
   /** The job that is blocking it. Undefined if the code belongs to none that is running. */
   readonly blocker: Pick<HeldJob, "abort"> | undefined;
-  /** Nothing would be lost by ending it, or something is overdue on it. */
+  /** Nothing would be lost by ending it, something is overdue on it, or a finished job blocks it. */
   readonly isExpendable: boolean;
 }
 

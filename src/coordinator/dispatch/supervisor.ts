@@ -108,7 +108,8 @@ export class Supervisor {
 
     const blocker = entries.find((entry) => entry.ticket === ticket)?.job;
     const isOverdue = late.length > 0 || entries.some(({ job }) => job.abort);
-    const isExpendable = entries.length === 0 || executor.isTainted || isOverdue;
+    // A ticket without a blocker is code that a finished job has left behind.
+    const isExpendable = entries.length === 0 || executor.isTainted || isOverdue || ticket !== 0;
     const patienceMs = Math.min(jobTimeout + ABORT_GRACE_MS, leaseTimeout);
     if (mustEndThread({ silentMs, blocker, isExpendable }, patienceMs, now)) executor.kill?.();
   }

@@ -42,8 +42,10 @@ export class ExecutorPool {
 
   /** Why no job can run, if none can. */
   get problem(): string | undefined {
-    const isBroken = this.#loadFailures > 0 && this.open().length === 0;
-    return isBroken ? `No thread can start. ${this.#loadError}` : undefined;
+    if (this.open().length > 0) return undefined;
+    if (this.#loadFailures > 0) return `No thread can start. ${this.#loadError}`;
+    const isStuck = this.#current().every(({ executor }) => executor.isKilled);
+    return isStuck && !this.#hasRoom() ? "Every thread is stuck in a native call" : undefined;
   }
 
   /** Those that may take jobs. */
@@ -82,9 +84,8 @@ export class ExecutorPool {
   reconcile(): void {
     for (const member of this.#members) {
       const { executor, factory } = member;
-      if (member.phase === "serving" && (executor.isTainted || factory !== this.#factory)) {
-        this.#retire(member);
-      }
+      const isUnwanted = executor.isTainted || executor.isKilled || factory !== this.#factory;
+      if (member.phase === "serving" && isUnwanted) this.#retire(member);
       if (member.phase === "retired" && executor.status.running === 0) this.#dismiss(member);
     }
     this.#replenish();
@@ -109,9 +110,10 @@ export class ExecutorPool {
   }
 
   #retire(member: Member): void {
-    const { status } = member.executor;
+    const { status, isKilled } = member.executor;
     // At the bound on threads, one that still has jobs stays in use instead.
-    const mustStay = member.factory === this.#factory && !this.#hasRoom() && status.running > 0;
+    const isUsable = member.factory === this.#factory && !isKilled;
+    const mustStay = isUsable && !this.#hasRoom() && status.running > 0;
     status.isClosed = !mustStay;
     if (mustStay) return;
     member.phase = "retired";
@@ -139,9 +141,10 @@ export class ExecutorPool {
     const atWork = this.#current().filter(
       ({ phase }) => phase === "loading" || phase === "serving",
     );
-    for (let count = atWork.length; count < this.#size && this.#hasRoom(); count++) {
-      this.#start(factory);
-    }
+    let missing = this.#size - atWork.length;
+    for (; missing > 0 && this.#hasRoom(); missing--) this.#start(factory);
+    // One that is slow to dispose of its context must not keep its successor waiting.
+    if (missing > 0) for (const executor of this.#in("dismissed")) executor.kill?.();
   }
 
   #start(factory: ExecutorFactory): Member {

@@ -28,6 +28,8 @@ export interface Executor {
   flush(): void;
   /** Lets it dispose of its context, and go. */
   dismiss(): void;
+  /** It is being ended, which a native call can put off for as long as it lasts. */
+  readonly isKilled: boolean;
   /** Ends it at once. Only a thread can be. */
   readonly kill?: () => void;
 }

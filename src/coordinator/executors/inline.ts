@@ -50,6 +50,7 @@ export function inlineExecutor(id: number, context: NodeContext, parts: InlinePa
     }),
     exited: exit.promise,
     isTainted: false,
+    isKilled: false,
     silentMs: () => 0,
     send,
     ping: () => send({ type: "ping" }),

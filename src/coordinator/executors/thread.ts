@@ -31,6 +31,7 @@ export class Thread implements Executor {
   readonly status = new ExecutorStatus();
   readonly loaded: Promise<TaskInfo[]>;
   isTainted = false;
+  isKilled = false;
   readonly #context: NodeContext;
   readonly #broker: PermitBroker;
   readonly #piscina: Piscina;
@@ -86,7 +87,8 @@ export class Thread implements Executor {
   }
 
   readonly kill = (): void => {
-    this.status.isClosed = true;
+    if (this.isKilled) return;
+    this.isKilled = this.status.isClosed = true;
     this.#crash ??= { cause: "was ended", isOutOfMemory: false };
     // While its connections are still open, or a pooler would not pass the cancels on.
     void this.#stopLeftovers();

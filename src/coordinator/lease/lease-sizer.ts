@@ -4,7 +4,7 @@ import { MAX_BATCH_JOBS } from "../../worker-thread/protocol.ts";
 /** Beyond its free slots, a node holds what it has lately got through in this time. */
 export const PREFETCH_MS = 40;
 /** How much of the past counts as lately. */
-const MEMORY_MS = 100;
+const MEMORY_MS = 50;
 /** After this long without work, the next jobs may be of quite another kind. */
 const IDLE_MS = 1_000;
 const MAX_GROWTH = 4;
@@ -31,7 +31,7 @@ export interface BatchResult {
   readonly started: number;
   /** From its arrival until its last ready job started or expired. */
   readonly elapsedMs: number;
-  /** It was leased for a free slot, and yet none of it started in time. */
+  /** It was leased for a free slot, and yet its best job did not start in time. */
   readonly hasStalled: boolean;
 }
 
@@ -69,8 +69,7 @@ export class LeaseSizer {
     const isStarving = freeSlots > 0 && ready === 0;
     if (!isStarving && (prefetch === 0 || waiting > prefetch / 2)) return undefined;
 
-    // Half at a time, so that the next half is on its way while this one runs.
-    const ahead = Math.max(0, Math.min(prefetch - waiting, Math.ceil(prefetch / 2)));
+    const ahead = Math.max(0, prefetch - waiting);
     // Results that cannot be written must not pile up.
     const jobRoom = this.#slots + 3 * MAX_BATCH_JOBS - held.size;
     const wanted = Math.min(freeSlots + ahead, this.#limit, jobRoom);

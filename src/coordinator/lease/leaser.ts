@@ -4,7 +4,7 @@ import { leaseJobs } from "../../db/lease.ts";
 import type { Lease, Room } from "../../db/lease.ts";
 import { returnStrays } from "../../db/nodes.ts";
 import { backoffDelay } from "../../support/backoff.ts";
-import { monotonicNow } from "../../support/clock.ts";
+import { monotonicNow, watchForStalls } from "../../support/clock.ts";
 import { RetryState } from "../../support/retry-state.ts";
 import type { Service } from "../../support/service.ts";
 import type { NodeContext } from "../context.ts";
@@ -54,6 +54,7 @@ export class Leaser implements Service {
   #isBackingOff = false;
   #contendedTries = 0;
   #pausesHeard = 0;
+  #cancelledIds: ReadonlySet<string> = new Set();
   /** A lease under this identity may have committed without our hearing of it. */
   #inDoubt: Identity | undefined;
 
@@ -65,6 +66,7 @@ export class Leaser implements Service {
     context.events.on("workAvailable", () => this.#wake());
     context.events.on("progress", () => this.#leaseIfWorthwhile());
     context.events.on("paused", () => (this.#pausesHeard += 1));
+    context.events.on("heartbeat", (reply) => (this.#cancelledIds = new Set(reply.cancelledIds)));
   }
 
   /** The last look found nothing more to run, and nothing has happened since. */
@@ -147,6 +149,7 @@ export class Leaser implements Service {
     const limits = catalog.hasLimits ? await rateLimiter.limitsFor(catalog.tasks) : null;
     const { identity } = this.#context;
     const pausesHeard = this.#pausesHeard;
+    const endWatch = watchForStalls();
     const lease = await leaseJobs(db, {
       ...room,
       bookmark: this.#bookmarks.begin(monotonicNow()),
@@ -158,17 +161,23 @@ export class Leaser implements Service {
       limits,
       nodeNow: nodeNow(),
     }).catch((error: unknown) => {
+      endWatch();
       if (!wasRolledBack(error) && identity.epoch !== null) this.#inDoubt = identity;
       throw error;
     });
 
-    const receipt = { identity, lockedAt: lease.lockedAt, receivedAt: monotonicNow() };
+    const receivedAt = monotonicNow();
+    const freshAt = receivedAt - endWatch();
+    const receipt = { identity, lockedAt: lease.lockedAt, receivedAt, freshAt };
     const jobs = this.#hold(lease, receipt);
     this.#bookmarks.end(lease.rest === "more" ? jobs : [], monotonicNow());
     if (limits) await rateLimiter.admit(jobs, receipt);
     if (jobs.length > 0) {
       events.emit("jobsLeased", jobs);
-      // The lease may have read the pauses a moment too early.
+      // A cancel or a pause may have overtaken the lease's reply.
+      if (this.#cancelledIds.size > 0) {
+        for (const job of jobs) job.isRefused ||= this.#cancelledIds.has(job.head.id);
+      }
       dispatcher.accept(jobs, room, pausesHeard !== this.#pausesHeard);
     }
     events.emit("leaseEnded", jobs.length);

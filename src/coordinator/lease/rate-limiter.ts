@@ -87,7 +87,7 @@ export class RateLimiter {
 
     for (const [index, claim] of claims.entries()) {
       const { granted = 0, slot = 0 } = grants?.[index] ?? {};
-      for (const job of claim.jobs.splice(granted)) job.isOverLimit = true;
+      for (const job of claim.jobs.splice(granted)) job.isRefused = true;
       if (granted > 0) this.#reservations.push({ ...claim, slot, receipt });
     }
     this.#confirmer.hurry();

@@ -22,6 +22,8 @@ export function lockRefresher(
     const leasedBefore = monotonicNow() - intervalMs;
     const jobs = held
       .jobs()
+      // A write that is being repeated would miss a lock that is newer than its first try.
+      .filter((job) => !job.hasEnded)
       .filter(({ receipt }) => receipt.receivedAt < leasedBefore && receipt.identity === identity);
     if (jobs.length === 0) return intervalMs;
     const now = await refreshLocks(

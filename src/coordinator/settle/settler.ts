@@ -13,8 +13,6 @@ import { Refusals } from "../refusals.ts";
 import { contentsOf, simplify } from "./settle-request.ts";
 import type { Result } from "./settle-request.ts";
 
-/** The longest that a success waits for others to be written with. */
-const LINGER_MS = 50;
 const BUSY_RETRY_MS = 100;
 const REFUSED_RETRY_MS = 1_000;
 
@@ -37,7 +35,6 @@ export class Settler {
   #queue: Result[] = [];
   #setAside: Result[] = [];
   #retryTimer: NodeJS.Timeout | undefined;
-  #lingerTimer: NodeJS.Timeout | undefined;
   #isWriting = false;
   #hasCompletedSinceRefusal = false;
 
@@ -59,23 +56,17 @@ export class Settler {
   add(job: HeldJob, ending: Ending, ranMs: number | undefined): void {
     this.#queue.push({ job, ending, ranMs });
     const freesWork = job.run?.unended === 0 || job.task.policy?.concurrency !== undefined;
-    const isAwaited = ending.outcome.kind !== "done" || freesWork;
-    if (isAwaited) this.flush();
-    else this.#lingerTimer ??= setTimeout(() => this.flush(), LINGER_MS);
+    if (ending.outcome.kind !== "done" || freesWork) this.flush();
   }
 
   flush(): void {
-    if (this.#queue.length === 0) return;
-    clearTimeout(this.#lingerTimer);
-    this.#lingerTimer = undefined;
-    if (!this.#isWriting) void this.#writeAll();
+    if (this.#queue.length > 0 && !this.#isWriting) void this.#writeAll();
   }
 
   /** Gives up on whatever is still unwritten. */
   stop(): void {
     this.#stopped.abort();
     clearTimeout(this.#retryTimer);
-    clearTimeout(this.#lingerTimer);
   }
 
   async #writeAll(): Promise<void> {
