@@ -27,6 +27,8 @@ export interface FaultProxy {
   redirect(url: string | undefined): void;
   /** Decides the fate of each request. */
   intercept(decide: (request: string) => Fate): void;
+  /** As a pooler does, keeps later clients from learning which backend is theirs. */
+  hideBackends(): void;
   /** Delivers the requests that were held, and resolves when the server has answered them. */
   deliverHeld(): Promise<void>;
   close(): Promise<void>;
@@ -37,6 +39,7 @@ const REMEMBERED_CHARACTERS = 20_000;
 export async function startFaultProxy(databaseUrl: string): Promise<FaultProxy> {
   let target: URL | undefined = new URL(databaseUrl);
   let decide: (request: string) => Fate = () => "pass";
+  let hidesBackends = false;
   const open = new Set<ProxiedConnection>();
   const held: (() => Promise<unknown>)[] = [];
 
@@ -76,6 +79,7 @@ export async function startFaultProxy(databaseUrl: string): Promise<FaultProxy> 
       held.push(deliver);
       client.destroy();
     });
+    if (hidesBackends) server.on("data", blankBackendId);
     server.pipe(client, { end: false });
     for (const socket of [client, server]) {
       socket.on("error", () => socket.destroy());
@@ -106,6 +110,7 @@ export async function startFaultProxy(databaseUrl: string): Promise<FaultProxy> 
       cutAll();
     },
     intercept: (given) => (decide = given),
+    hideBackends: () => (hidesBackends = true),
     async deliverHeld() {
       await Promise.all(held.splice(0).map((deliver) => deliver()));
     },
@@ -114,6 +119,13 @@ export async function startFaultProxy(databaseUrl: string): Promise<FaultProxy> 
       await new Promise((resolve) => listener.close(resolve));
     },
   };
+}
+
+function blankBackendId(this: Socket, bytes: Buffer): void {
+  const keyData = bytes.indexOf("K\0\0\0\x0c");
+  if (keyData < 0) return;
+  bytes.writeInt32BE(1, keyData + 5);
+  this.off("data", blankBackendId);
 }
 
 /** Resolves once the server has finished a statement, and so committed it. */

@@ -22,6 +22,15 @@ begin
          ending, result, locked_at, ran, statement_timestamp(),
          statement_timestamp() + keep * interval '1 millisecond'
   from job where keep > 0
-  on conflict (id) do nothing;
+  -- After a truncate or a restore, ids are given out again.
+  on conflict (id) do update set (
+    task_identifier, queue_name, payload, priority, run_at, attempts, max_attempts, last_error, created_at,
+    key, flags, outcome, result, started_at, duration_ms, finished_at, expires_at
+  ) = (
+    excluded.task_identifier, excluded.queue_name, excluded.payload, excluded.priority, excluded.run_at,
+    excluded.attempts, excluded.max_attempts, excluded.last_error, excluded.created_at, excluded.key,
+    excluded.flags, excluded.outcome, excluded.result, excluded.started_at, excluded.duration_ms,
+    excluded.finished_at, excluded.expires_at
+  );
 end
 $body$;

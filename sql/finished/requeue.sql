@@ -1,11 +1,13 @@
 -- Puts dead letters back in the queue under their own ids, with all their attempts. One whose key a
--- newer job has taken goes back without it. Returns how many did.
+-- newer job has taken goes back without it. One whose id another job has or will get, as after a
+-- truncate, gets a new id. Returns how many did.
 create function @schema.howdah_requeue(letter_ids bigint[]) returns integer
 language plpgsql as $body$
 declare
   letter @schema.howdah_dead_letters;
   requeued integer := 0;
   is_keyed boolean;
+  ids constant regclass := pg_get_serial_sequence(pg_typeof(null::@schema._private_jobs)::text, 'id');
 begin
   for letter in
     with taken as (delete from @schema.howdah_dead_letters where id = any (letter_ids) returning *)
@@ -19,6 +21,14 @@ begin
     where letter.queue_name is not null
       and not exists (select from @schema._private_job_queues where queue_name = letter.queue_name)
     on conflict do nothing;
+
+    if has_sequence_privilege(ids, 'usage') then
+      if letter.id > coalesce(pg_sequence_last_value(ids), 0)
+        or exists (select from @schema._private_jobs where id = letter.id)
+      then
+        letter.id := nextval(ids);
+      end if;
+    end if;
 
     foreach is_keyed in array array[true, false] loop
       insert into @schema._private_jobs (

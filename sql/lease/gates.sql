@@ -10,5 +10,6 @@ create type @schema.howdah_gates as (
   -- By task id, the keys that are at a limit: [{"path": [...], "keys": {"<key>": true}}].
   held_keys jsonb,
   -- Named queues that are paused, or that this lease has tried in vain.
-  closed_queue_ids integer[]
+  closed_queue_ids integer[],
+  is_indexed boolean
 );

@@ -26,9 +26,13 @@ begin
   for round in 1 .. 4 loop
     candidates := @schema.howdah_find_in_order(
       gates, reach, ask.bookmark_priority, to_timestamp(ask.bookmark_run_at));
-    if candidates.is_cut and 2 * cardinality(candidates.job_tids) < ask.wanted then
+    if gates.is_indexed and candidates.is_cut and 2 * cardinality(candidates.job_tids) < ask.wanted then
       candidates := @schema.howdah_find_by_task(gates, reach, ask.wanted);
     end if;
+    while not gates.is_indexed and candidates.is_cut and candidates.job_tids = '{}' loop
+      reach := 4 * reach;
+      candidates := @schema.howdah_find_in_order(gates, reach, null, null);
+    end loop;
     locks := @schema.howdah_lock_jobs(candidates, ask.wanted, ask.max_run, gates);
     exit when locks.locked <> '{}' or not candidates.is_cut or candidates.job_tids = '{}';
     is_contended := true;

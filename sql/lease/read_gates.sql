@@ -5,7 +5,7 @@ language plpgsql as $body$
 declare
   gates @schema.howdah_gates := (
     ask.task_ids, coalesce(ask.node_now, statement_timestamp()), ask.forbidden_flags,
-    ask.flags_may_change, '{}', null, '{}'
+    ask.flags_may_change, '{}', null, '{}', @schema.howdah_is_indexed()
   );
   task record;
   hold jsonb;

@@ -20,6 +20,9 @@ begin
   );
   delete from @schema.howdah_progress where job_id = any (orphan_ids);
 
+  -- A cancel takes a job's attempts. One that has some left is another job with the same id.
+  delete from @schema.howdah_cancellations
+  where (select attempts < max_attempts from @schema._private_jobs where id = job_id);
   -- Cancelled jobs that a stock node or a crash has let go of, or that finished all the same.
   perform @schema.howdah_archive_cancelled(job_id, null) from (
     select job_id from @schema.howdah_cancellations

@@ -89,7 +89,9 @@ begin
     where id = any (queue_ids) and locked_by = node_id and locked_at <= horizon
       and id <> all (busy_queue_ids);
     -- This node may be full or stopping, or lack the task that comes next.
-    if runnable = 0 and exists (
+    if runnable = 0 and not @schema.howdah_is_indexed() then
+      runnable := 1;
+    elsif runnable = 0 and exists (
       select from unnest(queue_ids) as queue (id), lateral (
         select from @schema._private_jobs
         where locked_at is null and attempts < max_attempts and job_queue_id = queue.id

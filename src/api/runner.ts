@@ -1,4 +1,7 @@
+import { setTimeout as sleep } from "node:timers/promises";
+
 import { Connections } from "../db/connections.ts";
+import type { BuildOptions } from "../db/index-build.ts";
 import type { ParsedCronItem } from "../cron/types.ts";
 import { adaptNode } from "../graphile/worker-pool.ts";
 import { ignore } from "../support/deferred.ts";
@@ -9,6 +12,9 @@ import { prepareNode, startNode } from "./prepare-node.ts";
 import type { RunnerOptions } from "./options.ts";
 import { resolveSetup } from "./setup.ts";
 import type { Setup } from "./setup.ts";
+
+/** How often to look whether another node has finished the indexes. */
+const BUILD_POLL_MS = 500;
 
 export interface Runner extends AsyncDisposable {
   /** Lets running jobs finish, within `shutdownTimeout`. */
@@ -50,12 +56,18 @@ export async function runOnce(options: RunnerOptions, taskList?: TaskList): Prom
   await node.finished;
 }
 
-/** Installs the schema, or brings it up to date. */
+/** Installs the schema, or brings it up to date. An index that open transactions hold up is left to the nodes. */
 export async function runMigrations(options: RunnerOptions): Promise<void> {
-  await migrateWith(resolveSetup(options));
+  await migrateWith(resolveSetup(options), { isPatient: false });
 }
 
-export async function migrateWith({ settings, logger, options }: Setup): Promise<void> {
-  const connections = await Connections.prepared(settings, logger, options.pgPool);
-  await connections.close(false);
+export async function migrateWith(setup: Setup, build: BuildOptions): Promise<void> {
+  const { settings, logger, options } = setup;
+  const connections = new Connections(settings, logger, options.pgPool);
+  try {
+    if ((await connections.prepareSchema()) || settings.noMigrate) return;
+    while (!(await connections.buildIndexes(build)) && build.isPatient) await sleep(BUILD_POLL_MS);
+  } finally {
+    await connections.close(false);
+  }
 }

@@ -17,6 +17,7 @@ import type { Rescheduling } from "../db/admin.ts";
 import { Connections } from "../db/connections.ts";
 import type { JobInfo } from "../db/job-info.ts";
 import type { DbJob, Job } from "../db/job.ts";
+import { ignore } from "../support/deferred.ts";
 import type { Helpers, PayloadOf, TaskRef, TaskSpec } from "../tasks/types.ts";
 import type { WorkerUtilsOptions } from "./options.ts";
 import { resolveSetup } from "./setup.ts";
@@ -56,7 +57,7 @@ export async function utilsWith({ settings, logger, options }: Setup): Promise<W
     addJob,
     addJobs,
     release: () => connections.close(true),
-    migrate: () => connections.prepareSchema(false),
+    migrate: () => connections.prepareSchema(false).then(ignore),
     completeJobs: (ids) => completeJobs(db, ids),
     permanentlyFailJobs: (ids, reason) => permanentlyFailJobs(db, ids, reason),
     rescheduleJobs: (ids, changes) => rescheduleJobs(db, ids, changes),

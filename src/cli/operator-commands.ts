@@ -4,6 +4,7 @@ import { parseFields } from "../config/fields.ts";
 import { integer } from "../config/values.ts";
 import { Connections } from "../db/connections.ts";
 import type { JobFilter } from "../db/job-list.ts";
+import { unfinishedIndexes } from "../db/indexes.ts";
 import { readMigrations } from "../db/migration-files.ts";
 import { pendingMigrations, readSchemaState } from "../db/schema-state.ts";
 import type { Setup } from "../api/setup.ts";
@@ -107,7 +108,14 @@ export async function migrationStatus({ settings, logger }: Setup, flags: Flags)
     const state = await readSchemaState(db, db.schema).catch((error: unknown) => {
       throw new HowdahError(`Cannot read the schema: ${messageOf(error)}`);
     });
-    const pending = pendingMigrations(state, db.schema, readMigrations()).map(({ name }) => name);
+    const migrations = readMigrations();
+    const pending = [
+      ...pendingMigrations(state, db.schema, migrations),
+      ...unfinishedIndexes(state, migrations),
+    ]
+      .map(({ name }) => name)
+      .sort()
+      .concat(state.hasFunctions ? [] : "this release's functions");
     print(flags, { revision: state.revision, pending }, () =>
       pending.length === 0 ? "The schema is up to date." : `Pending:\n${pending.join("\n")}`,
     );

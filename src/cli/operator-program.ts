@@ -101,7 +101,7 @@ export function addOperatorCommands(program: Command, setup: () => Promise<Setup
     .option("--status", "only list what is pending; exit with 2 if anything is")
     .action(async (flags: Flags & { status?: true }) => {
       const resolved = await setup();
-      if (!flags.status) await migrateWith(resolved);
+      if (!flags.status) await migrateWith(resolved, { isPatient: true });
       await (await load()).migrationStatus(resolved, flags);
     });
 }

@@ -15,7 +15,7 @@ export interface Modes {
 
 export async function work(setup: Setup, modes: Modes): Promise<void> {
   if (modes.schemaOnly) {
-    await migrateWith(setup);
+    await migrateWith(setup, { isPatient: true });
     setup.logger.info("The schema is up to date");
   } else if (modes.cleanup !== undefined) {
     await cleanUp(setup, modes.cleanup);

@@ -1,12 +1,15 @@
 import type { Pool, PoolClient } from "pg";
 
 import type { Settings } from "../config/settings.ts";
-import { sameClient } from "../db/clients.ts";
+import { borrow, patient, sameClient } from "../db/clients.ts";
 import type { ClientSource } from "../db/clients.ts";
+import { budgetWithin } from "../db/connection-budget.ts";
 import { Connections } from "../db/connections.ts";
 import { Database } from "../db/database.ts";
 import { migrate } from "../db/migrator.ts";
+import { OwnConnections } from "../db/own-connections.ts";
 import { Schema } from "../db/schema.ts";
+import { readConnectionLimit, sessionOf } from "../db/session.ts";
 import type { Logger } from "../support/logger.ts";
 import { heartbeatDeadlineMs } from "./cluster/membership.ts";
 
@@ -26,47 +29,89 @@ export interface Databases {
   readonly application: () => ClientSource;
   /** Undefined on one client. */
   readonly cluster: ClusterDatabases | undefined;
-  prepareSchema(): Promise<void>;
+  /** Resolves with false if the schema is usable, but lacks some of our indexes. */
+  prepareSchema(): Promise<boolean>;
   close(): Promise<void>;
 }
 
 export interface ClusterDatabases {
   readonly connections: Connections;
   readonly heartbeats: Database;
+  /** Lends one connection, and after that has broken the next. */
   readonly listening: ClientSource;
   /** Runs operations on the listening connection, with a short deadline. */
   readonly overListener: (client: PoolClient) => Database;
+  /** For work that must not hold up the node's, such as reading gauges. */
+  readonly openAnother: (deadlineMs: number) => Database;
 }
 
-/** Five connections of the node's own, opened as they are needed, and the handlers' pool. */
+/** The node's own connections, and the handlers' pool. */
 export function pooledDatabases(
   settings: Settings,
   logger: Logger,
   pgPool: Pool | undefined,
 ): Databases {
-  const { leaseTimeout, listenConnection } = settings;
+  const { leaseTimeout } = settings;
   const connections = new Connections(settings, logger, pgPool);
   const beatMs = heartbeatDeadlineMs(leaseTimeout);
   const pingMs = Math.max(MIN_PING_DEADLINE_MS, beatMs);
   // A connect that began during a partition must not outlast it by much.
   const connectMs = Math.max(MIN_WORK_DEADLINE_MS, beatMs);
-  const open = (): Pool => connections.openReserved(1, connectMs);
   const workMs = Math.max(MIN_WORK_DEADLINE_MS, leaseTimeout);
-  const direct = listenConnection ? { config: { connectionString: listenConnection } } : undefined;
+  const own = new OwnConnections(connections, pingMs, connectMs);
+  const { directEndpoint: endpoint, allowance } = connections;
+  allowance.onRefused = () => own.makeDo();
   return {
-    leases: connections.over(open(), workMs),
-    results: connections.over(open(), workMs),
-    chores: connections.over(connections.verified(open(), pingMs), CHORE_DEADLINE_MS),
+    leases: connections.over(own.main, workMs),
+    results: connections.over(own.optional(connectMs), workMs),
+    chores: connections.over(
+      connections.verified(own.optional(connectMs), pingMs),
+      CHORE_DEADLINE_MS,
+    ),
     application: () => connections.applicationPool,
     cluster: {
       connections,
-      heartbeats: connections.over(connections.openReserved(1, Math.max(1_000, beatMs)), beatMs),
-      listening: connections.openReserved(1, connectMs, direct),
+      heartbeats: connections.over(own.control, beatMs),
+      listening: settings.listenConnection
+        ? connections.openReserved(1, connectMs, { endpoint, keepsIdle: true })
+        : own.control,
       overListener: (client) => connections.over(sameClient(client), pingMs),
+      openAnother: (deadlineMs) => connections.over(own.optional(deadlineMs), deadlineMs),
     },
-    prepareSchema: () => connections.prepareSchema(),
+    async prepareSchema() {
+      const isIndexed = await connections.prepareSchema();
+      // Before any handler can take the last connection.
+      await Promise.all([
+        borrow(patient(own.control), () => Promise.resolve()),
+        fitToServer(connections, own, workMs, logger),
+      ]);
+      return isIndexed;
+    },
     close: () => connections.close(false),
   };
+}
+
+function fitToServer(
+  connections: Connections,
+  own: OwnConnections,
+  deadlineMs: number,
+  logger: Logger,
+): Promise<void> {
+  return borrow(patient(own.main), async (client) => {
+    const db = connections.over(sameClient(client), deadlineMs);
+    // A pooler takes more clients than the server does.
+    const limit = sessionOf(client) ? await readConnectionLimit(db) : Infinity;
+    const { allowance } = connections;
+    const { isScarce, forHandlers } = budgetWithin(limit, allowance.most);
+    if (isScarce) own.makeDo(Infinity);
+    if (forHandlers < allowance.most) {
+      logger.warn(
+        `The server allows this login ${limit} connections, so handlers share ${forHandlers}, ` +
+          `not the ${allowance.most} of --max-pool-size.`,
+      );
+    }
+    allowance.most = forHandlers;
+  });
 }
 
 /**
@@ -92,7 +137,7 @@ export function oneClientDatabases(
     application: () => source,
     cluster: undefined,
     prepareSchema: () =>
-      migrate(db, { logger, checkOnly: settings.noMigrate, hasSecondConnection: false }),
+      migrate(db, { logger, checkOnly: settings.noMigrate, isOwnersClient: true }),
     close: () => Promise.resolve(),
   };
 }

@@ -2,6 +2,7 @@ import type { Pool, PoolClient } from "pg";
 
 import { makeServices } from "../client/services.ts";
 import type { Settings } from "../config/settings.ts";
+import { refuseLaggingSequences } from "../db/restore-checks.ts";
 import { deferred, ignore } from "../support/deferred.ts";
 import { HowdahError, messageOf } from "../support/errors.ts";
 import type { Logger } from "../support/logger.ts";
@@ -37,6 +38,7 @@ import { activityRecorder } from "./maintenance/activity-recorder.ts";
 import { deadLetterMover } from "./maintenance/dead-letter-mover.ts";
 import { functionPruner } from "./maintenance/function-pruner.ts";
 import { historyPruner } from "./maintenance/history-pruner.ts";
+import { IndexBuilder } from "./maintenance/index-builder.ts";
 import { lockRefresher } from "./maintenance/lock-refresher.ts";
 import { policyPublisher } from "./maintenance/policy-publisher.ts";
 import type { PolicyPublisher } from "./maintenance/policy-publisher.ts";
@@ -86,6 +88,7 @@ export class Node {
   readonly #publisher: PolicyPublisher;
   #membership: Membership | undefined;
   #recovery: DeadNodeRecovery | undefined;
+  #indexes: IndexBuilder | undefined;
   /** These start first and stop last. */
   readonly #outer: Service[] = [];
   /** These keep the node in the cluster. They start together, and stop after its last job. */
@@ -211,8 +214,9 @@ export class Node {
   #executorFactory(): () => Promise<ExecutorFactory> {
     const { context, slots } = this;
     const { handlers, handlerContext } = this.#options;
-    const endpoint = this.databases.cluster?.connections.endpoint;
-    if (endpoint && context.settings.threads > 0) return threadFactory(context, slots, endpoint);
+    const connections = this.databases.cluster?.connections;
+    if (connections && context.settings.threads > 0)
+      return threadFactory(context, slots, connections);
     const parts = { slots, handlers, handlerContext, services: this.services };
     return () => Promise.resolve((id) => inlineExecutor(id, context, parts));
   }
@@ -223,6 +227,7 @@ export class Node {
     const staleLocks = new StaleLockReset(context, chores);
     this.#membership = new Membership(context, cluster.heartbeats);
     this.#recovery = new DeadNodeRecovery(context, chores);
+    this.#indexes = new IndexBuilder(context, chores, cluster.connections);
     this.#cluster.push(this.#recovery, lockRefresher(context, chores, this.held, this.leaser));
     if (context.settings.threads === 0) {
       this.#cluster.push(new HeartbeatThread(context, cluster.connections.endpoint.config));
@@ -232,7 +237,7 @@ export class Node {
     } else {
       const listener = new Listener(context, cluster, chores);
       this.#cluster.push(staleLocks, activityRecorder(context, chores), listener);
-      this.#inner.push(functionPruner(context, chores));
+      this.#inner.push(functionPruner(context, chores), this.#indexes);
       stopOnBreakingRevision(context, chores);
     }
   }
@@ -240,7 +245,7 @@ export class Node {
   async #start(): Promise<void> {
     const { logger, settings, events } = this.context;
     await startAll(this.#outer);
-    const [tasks] = await Promise.all([this.executors.load(), this.databases.prepareSchema()]);
+    const [tasks] = await Promise.all([this.executors.load(), this.#prepareSchema()]);
     const taskNames = tasks.map((task) => task.name);
     events.emit("tasksLoaded", taskNames);
     const steps = [
@@ -260,7 +265,15 @@ export class Node {
     });
     events.emit("started", taskNames);
     if (taskNames.length === 0) logger.warn("This node has no tasks, so it will run no jobs.");
-    if (this.#options.once) void runDry(events, () => this.#isAtRest()).then(() => this.stop());
+    if (!this.#options.once) return;
+    const indexed = this.#indexes?.isNeeded && this.#indexes.build(false);
+    void Promise.all([runDry(events, () => this.#isAtRest()), indexed]).then(() => this.stop());
+  }
+
+  async #prepareSchema(): Promise<void> {
+    const isIndexed = await this.databases.prepareSchema();
+    if (this.#indexes) this.#indexes.isNeeded = !isIndexed;
+    await refuseLaggingSequences(this.databases.leases);
   }
 
   async #startClusterServices(): Promise<void> {

@@ -4,6 +4,7 @@ import type pg from "pg";
 
 import { backoffDelay } from "../support/backoff.ts";
 import { monotonicNow } from "../support/clock.ts";
+import { deferred } from "../support/deferred.ts";
 import { hasCode, SQLSTATE } from "./errors.ts";
 
 /** Lends out connections: a `pg.Pool`, or something that acts as one. */
@@ -38,22 +39,22 @@ export function patient(source: ClientSource): ClientSource {
   };
 }
 
+/** Also for a borrower of a borrower to mark. */
+const spoilt = new WeakSet<pg.PoolClient>();
+
 /** Lends a connection to `use`, which may call `discard` to have it closed afterwards. */
 export async function borrow<T>(
   source: ClientSource,
   use: (client: pg.PoolClient, discard: () => void) => Promise<T>,
 ): Promise<T> {
   const client = await source.connect();
-  let isSpoilt = false;
-  const discard = (): void => {
-    isSpoilt = true;
-  };
+  const discard = (): void => void spoilt.add(client);
   // Without a listener, a connection that breaks while on loan would end the process.
   client.on("error", discard);
   try {
     return await use(client, discard);
   } finally {
-    if (!source.isOwnersClient) client.release(isSpoilt);
+    if (!source.isOwnersClient) client.release(spoilt.delete(client));
     client.off("error", discard);
   }
 }
@@ -62,4 +63,29 @@ export async function borrow<T>(
 export function sameClient(client: pg.ClientBase): ClientSource {
   // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- never released
   return { connect: () => Promise.resolve(client as pg.PoolClient), isOwnersClient: true };
+}
+
+/** Asks `source` only when the last loan has ended. Those who waited for a connect that fails, fail with it. */
+export function oneAtATime(source: ClientSource): ClientSource {
+  let last: Promise<unknown> = Promise.resolve();
+  return {
+    async connect() {
+      const [turn, loan] = [last, deferred()];
+      last = loan.promise;
+      try {
+        await turn;
+        const client = await source.connect();
+        const release = client.release.bind(client);
+        client.release = (discard) => {
+          release(discard);
+          loan.resolve();
+        };
+        return client;
+      } catch (error) {
+        if (last === loan.promise) loan.resolve();
+        else loan.reject(error);
+        throw error;
+      }
+    },
+  };
 }

@@ -9,22 +9,37 @@ import type { Logger } from "../support/logger.ts";
 import { backendOf, cancelStatement } from "./cancel.ts";
 import { borrow, patient, sameClient } from "./clients.ts";
 import type { ClientSource } from "./clients.ts";
-import { Database, useReadCommitted } from "./database.ts";
+import { Database } from "./database.ts";
 import type { OperationObserver } from "./database.ts";
+import { HandlerAllowance, withinAllowance } from "./handler-allowance.ts";
+import { buildIndexes } from "./index-build.ts";
+import type { BuildOptions } from "./index-build.ts";
 import { ping } from "./listen.ts";
 import { migrate } from "./migrator.ts";
 import { endpointOf, openPool } from "./pools.ts";
 import type { Endpoint } from "./pools.ts";
 import { Schema } from "./schema.ts";
+import { prepareSession } from "./session.ts";
 
 const CONNECT_TIMEOUT_MS = 10_000;
+const MIGRATION_DEADLINE_MS = 60_000;
 /** An index on a very large table takes a long time to build. */
-const MIGRATION_DEADLINE_MS = 6 * 3_600_000;
+const BUILD_DEADLINE_MS = 24 * 3_600_000;
 const CLOSE_MS = 250;
+
+interface ReservedOptions {
+  readonly endpoint?: Endpoint;
+  /** A connection that is let go may not be had again. */
+  readonly keepsIdle?: boolean;
+}
 
 /** All the pools that one node or client opens, so that they can be closed together. */
 export class Connections {
   readonly endpoint: Endpoint;
+  /** Past any pooler, if `listenConnection` gives a way. */
+  readonly directEndpoint: Endpoint;
+  /** It does not apply to a pool of the user's own. */
+  readonly allowance: HandlerAllowance;
   /** Hears of each statement on these connections. */
   observe: OperationObserver | undefined;
   readonly #settings: Settings;
@@ -33,12 +48,15 @@ export class Connections {
   readonly #pools = new Set<pg.Pool>();
   readonly #sockets = new Set<Socket>();
   readonly #onLoan = new Set<pg.PoolClient>();
-  #applicationPool: pg.Pool | undefined;
+  #applicationPool: ClientSource | undefined;
   #isClosed = false;
   #forgetUserPool: (() => void) | undefined;
 
   constructor(settings: Settings, logger: Logger, userPool: pg.Pool | undefined) {
     this.endpoint = userPool ? endpointOf(userPool) : endpointFrom(settings);
+    const { listenConnection: connectionString } = settings;
+    this.directEndpoint = connectionString ? { config: { connectionString } } : this.endpoint;
+    this.allowance = new HandlerAllowance(settings.maxPoolSize);
     this.#settings = settings;
     this.#logger = logger;
     this.#schema = new Schema(settings.schema);
@@ -62,8 +80,8 @@ export class Connections {
   }
 
   /** For handlers and for adding jobs: the user's own pool, or one of `maxPoolSize`. */
-  get applicationPool(): pg.Pool {
-    return (this.#applicationPool ??= this.open({ max: this.#settings.maxPoolSize }));
+  get applicationPool(): ClientSource {
+    return (this.#applicationPool ??= withinAllowance(this.open({}), this.allowance));
   }
 
   open(config: pg.PoolConfig, endpoint: Endpoint = this.endpoint): pg.Pool {
@@ -77,14 +95,23 @@ export class Connections {
   }
 
   /** Connections that handlers cannot hold. */
-  openReserved(max: number, connectMs = CONNECT_TIMEOUT_MS, endpoint = this.endpoint): pg.Pool {
+  openReserved(
+    max: number,
+    connectMs = CONNECT_TIMEOUT_MS,
+    options: ReservedOptions = {},
+  ): pg.Pool {
+    const { endpoint = this.endpoint, keepsIdle = false } = options;
     const onConnect = async (client: pg.ClientBase): Promise<void> => {
       await Promise.resolve(endpoint.config.onConnect?.(client));
-      await useReadCommitted(this.over(sameClient(client), connectMs), client);
+      await prepareSession(this.over(sameClient(client), connectMs), client);
     };
-    const config = { max, connectionTimeoutMillis: connectMs, allowExitOnIdle: false };
+    const config = {
+      ...{ max, connectionTimeoutMillis: connectMs, idleTimeoutMillis: keepsIdle ? 0 : 60_000 },
+      // Whatever the application's own pool has.
+      ...{ allowExitOnIdle: false, maxUses: Infinity, maxLifetimeSeconds: 0 },
+    };
     // eslint-disable-next-line @typescript-eslint/no-misused-promises -- the pool does await it
-    return this.open({ ...config, idleTimeoutMillis: 60_000, onConnect }, endpoint);
+    return this.open({ ...config, onConnect }, endpoint);
   }
 
   over(source: ClientSource, deadlineMs: number): Database {
@@ -100,7 +127,7 @@ export class Connections {
   }
 
   /** Pings each connection before lending it, so that a long deadline is not spent on a dead one. */
-  verified(pool: pg.Pool, deadlineMs: number): ClientSource {
+  verified(pool: ClientSource, deadlineMs: number): ClientSource {
     return {
       connect: async () => {
         const client = await pool.connect();
@@ -115,22 +142,34 @@ export class Connections {
     };
   }
 
-  /** Migrates or checks the schema, on connections that are closed again. */
-  async prepareSchema(checkOnly = this.#settings.noMigrate): Promise<void> {
-    const pool = this.openReserved(2);
+  /** Migrates or checks the schema. Returns false if it is usable, but lacks some of our indexes. */
+  prepareSchema(checkOnly = this.#settings.noMigrate): Promise<boolean> {
+    return this.#briefly(this.endpoint, (pool) => this.#migrate(patient(pool), checkOnly));
+  }
+
+  /** Returns false if some are still missing. */
+  buildIndexes(options: BuildOptions): Promise<boolean> {
+    return this.#briefly(this.directEndpoint, (pool) =>
+      buildIndexes(this.over(pool, BUILD_DEADLINE_MS), pool, this.#logger, options),
+    );
+  }
+
+  /** Lends connections that are closed again. */
+  async #briefly<T>(endpoint: Endpoint, use: (pool: pg.Pool) => Promise<T>): Promise<T> {
+    const pool = this.openReserved(2, CONNECT_TIMEOUT_MS, { endpoint });
     try {
-      await this.#migrate(patient(pool), checkOnly);
+      return await use(pool);
     } finally {
       if (this.#pools.delete(pool)) await pool.end();
     }
   }
 
-  async #migrate(source: ClientSource, checkOnly: boolean): Promise<void> {
+  async #migrate(source: ClientSource, checkOnly: boolean): Promise<boolean> {
     await borrow(source, () => Promise.resolve()).catch((error: unknown) => {
       throw new HowdahError(`Cannot connect to PostgreSQL: ${messageOf(error)}`, { cause: error });
     });
-    const options = { logger: this.#logger, checkOnly, hasSecondConnection: true };
-    await migrate(this.over(source, MIGRATION_DEADLINE_MS), options).catch((error: unknown) => {
+    const options = { logger: this.#logger, checkOnly, isOwnersClient: false };
+    return migrate(this.over(source, MIGRATION_DEADLINE_MS), options).catch((error: unknown) => {
       if (error instanceof HowdahError) throw error;
       const message = `Cannot set up the schema ${this.#schema.quoted}: ${messageOf(error)}`;
       throw new HowdahError(message, { cause: error });

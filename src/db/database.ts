@@ -2,7 +2,7 @@ import type pg from "pg";
 
 import { monotonicNow, settlesWithin } from "../support/clock.ts";
 import type { Logger } from "../support/logger.ts";
-import { backendOf, cancelStatement, processIdOf } from "./cancel.ts";
+import { backendOf, cancelStatement } from "./cancel.ts";
 import { hasCode, SQLSTATE } from "./errors.ts";
 import { borrow } from "./clients.ts";
 import type { ClientSource } from "./clients.ts";
@@ -14,7 +14,10 @@ export interface Operation {
   readonly sql: string;
   /** Planned for each call's own values, and so never prepared. */
   readonly isAdHoc?: boolean;
+  /** Its names get no version: see `Schema`. */
   readonly isMigration?: boolean;
+  /** The server wrote it, and it is sent as it is. */
+  readonly isVerbatim?: boolean;
 }
 
 export interface Queryable {
@@ -117,7 +120,7 @@ export class Database implements Queryable {
   }
 
   #statement(operation: Operation, values: unknown[] | undefined, isPrepared: boolean): Statement {
-    let text = this.#statements.texts.get(operation);
+    let text = operation.isVerbatim ? operation.sql : this.#statements.texts.get(operation);
     if (text === undefined) {
       const { sql, isMigration } = operation;
       text = isMigration ? this.schema.renderMigration(sql) : this.schema.render(sql);
@@ -177,20 +180,6 @@ export function limitedTo(ms: number, db: Database): Queryable {
         return transaction.query(operation, values);
       }),
   };
-}
-
-const USE_READ_COMMITTED = adHoc(
-  "use read committed",
-  `select set_config('default_transaction_isolation', 'read committed', false)
-   where pg_backend_pid() = $1`,
-);
-
-/**
- * Our statements rely on a new snapshot for each of their steps, whatever the database's default. Behind
- * a pooler, which shows a process id of its own, the session is shared and so is left alone.
- */
-export async function useReadCommitted(db: Queryable, client: pg.ClientBase): Promise<void> {
-  await db.query(USE_READ_COMMITTED, [processIdOf(client)]);
 }
 
 const IN_TRANSACTION = adHoc("in transaction", "select now() <> statement_timestamp() as is_in");

@@ -4,13 +4,16 @@ export const SQLSTATE = {
   uniqueViolation: "23505",
   readOnlyTransaction: "25006",
   unknownPreparedStatement: "26000",
+  invalidPassword: "28P01",
   deadlock: "40P01",
+  insufficientPrivilege: "42501",
   duplicatePreparedStatement: "42P05",
   duplicateSchema: "42P06",
   duplicateTable: "42P07",
   duplicateObject: "42710",
   tooManyConnections: "53300",
   lockNotAvailable: "55P03",
+  queryCanceled: "57014",
   cannotConnectNow: "57P03",
 } as const;
 
@@ -32,11 +35,9 @@ export function wasRolledBack(error: unknown): boolean {
 export function isRefusal(error: unknown): boolean {
   const code = codeOf(error);
   const isFromServer = code !== undefined && "severity" in (error as object);
-  return (
-    isFromServer &&
-    !PASSING_CLASSES.includes(code.slice(0, 2)) &&
-    code !== SQLSTATE.readOnlyTransaction
-  );
+  if (!isFromServer || code === SQLSTATE.readOnlyTransaction) return false;
+  // A password that has been rotated stays wrong until a restart reads the new one.
+  return code === SQLSTATE.invalidPassword || !PASSING_CLASSES.includes(code.slice(0, 2));
 }
 
 /** Whether a value that the statement was given is invalid, or beyond one of the server's limits. */

@@ -44,7 +44,8 @@ export const FROM_QUEUE = `
          (select queue_name from @schema._private_job_queues where id = job.job_queue_id) as "queueName",
          case
            when job.locked_at is not null then 'running'
-           when exists (select from @schema.howdah_cancellations where job_id = job.id) then 'cancelled'
+           when job.attempts >= job.max_attempts
+             and exists (select from @schema.howdah_cancellations where job_id = job.id) then 'cancelled'
            when job.attempts >= job.max_attempts then 'failed'
            when job.run_at > now() then 'scheduled'
            else 'queued'
@@ -65,13 +66,14 @@ export const FROM_HISTORY = `
          job.duration_ms as "durationMs", job.result
   from @schema.howdah_history as job`;
 
-// One statement, so that a job on its way from one table to another is seen in one of them.
+// One statement, so that a job on its way from one table to another is seen in one of them. After a
+// truncate several jobs may have had the id, and the latest is meant.
 const FIND_JOB: Operation = {
   name: "find job",
   isAdHoc: true,
-  sql: [FROM_QUEUE, FROM_DEAD_LETTERS, FROM_HISTORY]
+  sql: `${[FROM_QUEUE, FROM_DEAD_LETTERS, FROM_HISTORY]
     .map((source) => `${source} where job.id = $1`)
-    .join(" union all "),
+    .join(" union all ")} order by "finishedAt" desc nulls first`,
 };
 
 export async function findJob(db: Queryable, id: string): Promise<JobInfo | undefined> {

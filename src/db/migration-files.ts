@@ -10,6 +10,8 @@ export interface Migration {
   readonly hash: string;
   /** Set if the file is one `create index concurrently` on the jobs table. */
   readonly indexName: string | undefined;
+  /** The table, function or type that it creates first, if any. */
+  readonly firstObject: string;
 }
 
 /** Migration 0 is graphile-worker's schema, applied only where there is none. The rest are ours. */
@@ -28,6 +30,7 @@ export function readMigrations(): Migration[] {
         sql,
         hash: createHash("sha256").update(sql).digest("hex"),
         indexName: /^create index concurrently (\w+)/m.exec(sql)?.[1],
+        firstObject: /^create \w+ @schema\.(\w+)/m.exec(sql)?.[1] ?? "",
       };
     });
 }

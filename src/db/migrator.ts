@@ -1,22 +1,26 @@
 import { setTimeout as sleep } from "node:timers/promises";
 
 import { backoffDelay } from "../support/backoff.ts";
-import { HowdahError } from "../support/errors.ts";
+import { HowdahError, messageOf } from "../support/errors.ts";
 import type { Logger } from "../support/logger.ts";
-import { adHoc, onlyRow } from "./database.ts";
-import type { Database, Operation, Queryable } from "./database.ts";
+import { adHoc } from "./database.ts";
+import type { Database, Queryable } from "./database.ts";
 import { hasCode, SQLSTATE } from "./errors.ts";
 import { currentFunctions } from "./function-files.ts";
+import { indexIfBrief, unfinishedIndexes } from "./indexes.ts";
+import { createLedger, recordMigration, tryLockMigrations } from "./ledger.ts";
 import { readMigrations, SHARED_SCHEMA_ID } from "./migration-files.ts";
 import type { Migration } from "./migration-files.ts";
+import { asOwner, handOver } from "./ownership.ts";
+import { describeProblem, emptyLedgerProblem } from "./restore-checks.ts";
 import { isTooOld, NEWEST_REVISION, pendingMigrations, readSchemaState } from "./schema-state.ts";
 import type { SchemaState } from "./schema-state.ts";
 
-// Tried, never awaited: a waiting statement holds a snapshot, on which an index build would wait in
-// turn. It is a transaction's lock, so that it works through a pooler.
-const TRY_LOCK = adHoc(
-  "lock migrations",
-  "select pg_try_advisory_xact_lock(hashtext('howdah migrations'), hashtext($1)) as is_locked",
+// Through a pooler the role's own limit would hold. A step that waits for a lock holds up all behind it.
+const SET_TIMEOUTS = adHoc(
+  "set timeouts",
+  `set local statement_timeout = 0; set local lock_timeout = '1s';
+   set local idle_in_transaction_session_timeout = '30s'`,
 );
 const CREATE_SCHEMA = adHoc("create schema", "create schema @schema");
 // The table lock holds back a stock node that is about to install the same schema.
@@ -29,33 +33,17 @@ const CREATE_REVISIONS = adHoc(
    lock table @schema.migrations;
    alter table @schema.migrations add column if not exists breaking boolean not null default false`,
 );
-const CREATE_LEDGER = adHoc(
-  "create ledger",
-  `create table if not exists @schema.howdah_migrations (
-     id integer primary key,
-     name text not null,
-     hash text not null,
-     applied_at timestamptz not null default now()
+const FIND_OBJECT = adHoc(
+  "find object",
+  `select from pg_namespace as schema where nspname = $1 and (
+     exists (select from pg_class where relnamespace = schema.oid and relname = $2)
+     or exists (select from pg_proc where pronamespace = schema.oid and proname = $2)
    )`,
-);
-const RECORD = adHoc(
-  "record migration",
-  "insert into @schema.howdah_migrations (id, name, hash) values ($1, $2, $3)",
 );
 const RECORD_FUNCTIONS = adHoc(
   "record functions",
   "insert into @schema.howdah_function_sets (version) values ($1)",
 );
-const IS_SMALL = adHoc(
-  "measure jobs",
-  "select pg_relation_size(format('%I._private_jobs', $1::text)) < 8 * 1024 * 1024 as is_small",
-);
-const HOLD_WRITERS = adHoc(
-  "hold writers",
-  "savepoint holding; lock table @schema._private_jobs in share mode nowait",
-);
-const LET_WRITERS_GO = adHoc("let writers go", "rollback to holding");
-const WAIT_IDLE = adHoc("wait idle", "set local idle_in_transaction_session_timeout = 0");
 
 // A stock node's migrations follow each other well within this time.
 const STOCK_MIGRATION_MS = 3_000;
@@ -66,35 +54,38 @@ const COLLISIONS = [
   SQLSTATE.duplicateTable,
   SQLSTATE.duplicateObject,
   SQLSTATE.deadlock,
+  SQLSTATE.lockNotAvailable,
 ];
 
 export interface MigrateOptions {
   readonly logger: Logger;
   /** Apply nothing, and fail if anything is pending. */
   readonly checkOnly: boolean;
-  /** Whether `db` can lend two connections at once, as building an index beside writers needs. */
-  readonly hasSecondConnection: boolean;
+  /** The connection is the caller's, whose transaction must keep its settings. */
+  readonly isOwnersClient: boolean;
 }
 
-/** Brings the schema up to date. Any number of nodes, ours and stock, may do so at once. */
-export async function migrate(db: Database, options: MigrateOptions): Promise<void> {
+/**
+ * Makes the schema usable. Any number of nodes, ours and stock, may do so at once. Returns false if some
+ * indexes remain for index-build.ts.
+ */
+export async function migrate(db: Database, options: MigrateOptions): Promise<boolean> {
   const migrations = readMigrations();
   let collisions = 0;
   for (let waits = 0; ;) {
     const state = await readSchemaState(db, db.schema);
+    const problem = emptyLedgerProblem(state, db.schema);
+    if (problem) throw new HowdahError(describeProblem(problem));
     if (!isTooOld(state) || state.revisionAgeMs > STOCK_MIGRATION_MS) {
       const pending = pendingMigrations(state, db.schema, migrations);
-      const [next] = pending;
-      if (next === undefined && state.hasFunctions) {
+      if (pending.length === 0 && state.hasFunctions) {
         checkUsable(state, db, options.logger);
-        return;
+        return finish(db, state, migrations, options);
       }
       if (options.checkOnly) throw outOfDateError(db, pending);
       try {
-        const hadTurn = await inTurn(db, (transaction) =>
-          next ? apply(next, transaction, db, options) : installFunctions(transaction, db),
-        );
-        if (hadTurn) continue;
+        if (await inTurn(db, options, (transaction) => install(transaction, db, migrations)))
+          continue;
       } catch (error) {
         // Stock nodes take no lock of ours, so one may have created the same object just now.
         if (!hasCode(error, ...COLLISIONS) || ++collisions > MAX_COLLISIONS) throw error;
@@ -104,75 +95,93 @@ export async function migrate(db: Database, options: MigrateOptions): Promise<vo
   }
 }
 
-/** Runs one step in one transaction. Returns false if another node is migrating. */
-function inTurn(db: Database, step: (transaction: Queryable) => Promise<void>): Promise<boolean> {
+/** Runs a step in one transaction. Returns false if another node is migrating. */
+function inTurn(
+  db: Database,
+  { isOwnersClient }: MigrateOptions,
+  step: (transaction: Queryable) => Promise<void>,
+): Promise<boolean> {
   return db.transaction(async (transaction) => {
-    const lock = await transaction.query<{ is_locked: boolean }>(TRY_LOCK, [db.schema.name]);
-    if (onlyRow(lock).is_locked) await step(transaction);
-    return onlyRow(lock).is_locked;
+    if (!isOwnersClient) await transaction.query(SET_TIMEOUTS);
+    if (!(await tryLockMigrations(transaction, db, "transaction"))) return false;
+    await step(transaction);
+    return true;
   });
 }
 
-async function apply(
-  migration: Migration,
+/** All or nothing, so that no other login ever sees an object that it may not use. */
+async function install(
   transaction: Queryable,
   db: Database,
-  options: MigrateOptions,
+  migrations: readonly Migration[],
 ): Promise<void> {
-  let state = await readSchemaState(transaction, db.schema);
-  if (migration.id === SHARED_SCHEMA_ID && state.revision === 0) {
-    // Even "if not exists" would need a privilege that the schema's owner may lack.
-    if (!state.exists) await transaction.query(CREATE_SCHEMA);
-    await transaction.query(CREATE_REVISIONS);
-    state = await readSchemaState(transaction, db.schema);
-  }
-  if (isTooOld(state) || pendingMigrations(state, db.schema, [migration]).length === 0) return;
-
-  const { id, name, sql, hash, indexName } = migration;
-  if (indexName === undefined) {
-    await transaction.query({ ...adHoc(name, sql), isMigration: true });
-  } else if (!options.hasSecondConnection || (await holdWritersIfBrief(transaction, db))) {
-    await transaction.query(dropIndex(indexName, ""));
-    await transaction.query(adHoc(name, sql.replace(/^(create index) concurrently/m, "$1")));
-  } else {
-    options.logger.info(
-      `Building the index ${indexName}. Writers are not held up, ` +
-        "but the build waits for transactions that are already open.",
+  const { schema } = db;
+  let state = await readSchemaState(transaction, schema);
+  if (state.revision === 0) {
+    await asOwner(transaction, schema, () =>
+      installSharedSchema(transaction, db, state, migrations),
     );
-    await transaction.query(WAIT_IDLE);
-    await db.query(dropIndex(indexName, "concurrently"));
-    await db.query(adHoc(name, sql));
+    state = await readSchemaState(transaction, schema);
   }
-  await transaction.query(CREATE_LEDGER);
-  await transaction.query(RECORD, [id, name, hash]);
-  options.logger.debug(`Applied the migration ${name}`);
+  if (isTooOld(state)) return;
+
+  await createLedger(transaction);
+  for (const migration of pendingMigrations(state, schema, migrations)) {
+    const { name, sql, firstObject } = migration;
+    if (!(await exists(transaction, db, firstObject))) {
+      await transaction.query({ ...adHoc(name, sql), isMigration: true });
+    }
+    await recordMigration(transaction, migration);
+  }
+  if (!state.hasFunctions) await installFunctions(transaction, db);
+  await handOver(transaction, schema);
+}
+
+async function installSharedSchema(
+  transaction: Queryable,
+  db: Database,
+  { exists: hasSchema }: SchemaState,
+  migrations: readonly Migration[],
+): Promise<void> {
+  // Even "if not exists" would need a privilege that the schema's owner may lack.
+  if (!hasSchema) await transaction.query(CREATE_SCHEMA);
+  await transaction.query(CREATE_REVISIONS);
+  if ((await readSchemaState(transaction, db.schema)).revision > 0) return;
+  const migration = migrations[SHARED_SCHEMA_ID] as Migration;
+  await transaction.query({ ...adHoc(migration.name, migration.sql), isMigration: true });
+  await createLedger(transaction);
+  await recordMigration(transaction, migration);
 }
 
 async function installFunctions(transaction: Queryable, db: Database): Promise<void> {
-  if ((await readSchemaState(transaction, db.schema)).hasFunctions) return;
   const { sql, version } = currentFunctions();
-  const script = `set local check_function_bodies = off; ${sql} reset check_function_bodies`;
-  await transaction.query(adHoc("install functions", script));
+  if (!(await exists(transaction, db, `howdah_lease_${version}`))) {
+    const script = `set local check_function_bodies = off; ${sql} reset check_function_bodies`;
+    await transaction.query(adHoc("install functions", script));
+  }
   await transaction.query(RECORD_FUNCTIONS, [version]);
 }
 
-/** A build that was interrupted leaves its index behind, often an invalid one. */
-function dropIndex(indexName: string, mode: "" | "concurrently"): Operation {
-  return adHoc("drop index", `drop index ${mode} if exists @schema.${indexName}`);
+/** A schema-only restore or a truncate leaves our ledgers empty, and all that they recorded in place. */
+async function exists(transaction: Queryable, db: Database, name: string): Promise<boolean> {
+  return (await transaction.query(FIND_OBJECT, [db.schema.name, name])).length > 0;
 }
 
-/** A small, quiet table is indexed in an instant, without waiting on unrelated transactions. */
-async function holdWritersIfBrief(transaction: Queryable, db: Database): Promise<boolean> {
-  const size = await transaction.query<{ is_small: boolean }>(IS_SMALL, [db.schema.name]);
-  if (!onlyRow(size).is_small) return false;
-  try {
-    await transaction.query(HOLD_WRITERS);
-    return true;
-  } catch (error) {
-    if (!hasCode(error, SQLSTATE.lockNotAvailable)) throw error;
-    await transaction.query(LET_WRITERS_GO);
-    return false;
-  }
+/** What a node can work without is tried once, and never waited for. */
+async function finish(
+  db: Database,
+  state: SchemaState,
+  migrations: readonly Migration[],
+  options: MigrateOptions,
+): Promise<boolean> {
+  const isIndexed = (seen: SchemaState): boolean =>
+    unfinishedIndexes(seen, migrations).length === 0;
+  if (options.checkOnly || (isIndexed(state) && !state.hasOtherOwner)) return isIndexed(state);
+  await inTurn(db, options, async (transaction) => {
+    await handOver(transaction, db.schema);
+    await indexIfBrief(transaction, db, await readSchemaState(transaction, db.schema), migrations);
+  }).catch((error: unknown) => options.logger.debug(`Left for later: ${messageOf(error)}`));
+  return isIndexed(await readSchemaState(db, db.schema));
 }
 
 function checkUsable(state: SchemaState, db: Database, logger: Logger): void {

@@ -35,10 +35,8 @@ const HEARTBEAT: Operation = {
     select exists (select from beat) as "isAlive", (
       select 1000 * date_part('epoch', max(lease_timeout)) from @schema.howdah_nodes
       where id <> $1 and (is_dead or heartbeat_at + lease_timeout < clock_timestamp())
-    ) as "silentPeerTimeoutMs", array(
-      select job_id::text from @schema.howdah_cancellations
-      where (select locked_by from @schema._private_jobs where id = job_id order by id limit 1) = $1
-    ) as "cancelledIds", ${SCHEDULES_VERSION} as "schedulesVersion"`,
+    ) as "silentPeerTimeoutMs", @schema.howdah_cancelled_jobs($1)::text[] as "cancelledIds",
+    ${SCHEDULES_VERSION} as "schedulesVersion"`,
 };
 
 /** The reply also brings what notifications only hint at. */
@@ -72,6 +70,22 @@ export async function unregisterNode(
   holdsLocks: boolean,
 ): Promise<void> {
   await db.query(holdsLocks ? RESIGN : UNREGISTER, [id]);
+}
+
+const BURY: Operation = {
+  name: "bury node",
+  sql: `
+    insert into @schema.howdah_nodes (id, hostname, pid, version, slots, threads, lease_timeout, is_dead)
+    select $1, hostname, pid, version, slots, threads, lease_timeout, true from @schema.howdah_nodes
+    where id = $2 and exists (
+      select from @schema._private_jobs where num_nonnulls(locked_at) = 1 and locked_by = $1
+    )
+    on conflict do nothing`,
+};
+
+/** A truncate or a restore can take a node off the record and leave its locks. This has those freed. */
+export async function recordAsDead(db: Queryable, id: string, successorId: string): Promise<void> {
+  await db.query(BURY, [id, successorId]);
 }
 
 const RECOVER: Operation = {

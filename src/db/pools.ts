@@ -13,8 +13,8 @@ export interface Endpoint {
 /** The endpoint of an application's pool, for connections that its handlers cannot use up. */
 export function endpointOf(pool: pg.Pool): Endpoint {
   return {
-    // pg hides these two from enumeration.
-    config: { ...pool.options, password: pool.options.password, ssl: pool.options.ssl },
+    // pg hides the password from enumeration.
+    config: { ...pool.options, password: pool.options.password },
     onConnect: pool.listeners("connect") as ((client: pg.PoolClient) => void)[],
   };
 }
@@ -38,7 +38,9 @@ export function openPool(endpoint: Endpoint, overrides: pg.PoolConfig): pg.Pool 
 export function portableConfig(config: pg.PoolConfig): pg.PoolConfig {
   // These shape the pool, and not the way to the database.
   const dropped = ["Client", "Promise", "log", "types", "verify"];
-  const entries = Object.entries(config).filter(([key]) => !dropped.includes(key));
+  const entries = Object.entries({ ...config, ...withPrivateKey(config) }).filter(
+    ([key]) => !dropped.includes(key),
+  );
   for (const [key, value] of entries) {
     try {
       structuredClone(value);
@@ -47,4 +49,9 @@ export function portableConfig(config: pg.PoolConfig): pg.PoolConfig {
     }
   }
   return Object.fromEntries(entries);
+}
+
+/** A pool hides the key of a client certificate from enumeration, and so from any copy. */
+function withPrivateKey({ ssl }: pg.PoolConfig): pg.PoolConfig {
+  return ssl && ssl !== true && ssl.key ? { ssl: { ...ssl, key: ssl.key } } : {};
 }

@@ -1,6 +1,7 @@
 import { HowdahError } from "../support/errors.ts";
 import { onlyRow } from "./database.ts";
 import type { Operation, Queryable } from "./database.ts";
+import { SQLSTATE } from "./errors.ts";
 import { currentFunctions } from "./function-files.ts";
 import { SHARED_SCHEMA_ID } from "./migration-files.ts";
 import type { Migration } from "./migration-files.ts";
@@ -16,11 +17,18 @@ export interface SchemaState {
   readonly revision: number;
   readonly lastBreakingRevision: number;
   readonly revisionAgeMs: number;
+  /** The owner of the jobs table, quoted if need be; null if there is no such table. */
+  readonly owner: string | null;
   /** Row-level security would show this role an empty queue. */
   readonly isHidden: boolean;
+  /** Howdah's tables belong to another role than the jobs table does. */
+  readonly hasOtherOwner: boolean;
   readonly applied: readonly { id: number; hash: string }[];
   /** Whether this release's version of sql/ is installed. */
   readonly hasFunctions: boolean;
+  /** Howdah's own, on the jobs table. */
+  readonly validIndexes: readonly string[];
+  readonly invalidIndexes: readonly string[];
 }
 
 // pg_class, not to_regclass(): a catalog cache may not know yet what another node just created.
@@ -28,17 +36,30 @@ const FIND_TABLES: Operation = {
   name: "find tables",
   isAdHoc: true,
   sql: `
+    with schema as (select oid, nspowner from pg_namespace where nspname = $1), class as (
+      select oid, relname, relowner from pg_class
+      where relnamespace = (select oid from schema)
+        and relname in ('migrations', 'howdah_migrations', 'howdah_function_sets', '_private_jobs')
+    ), jobs as (select * from class where relname = '_private_jobs'), index as (
+      select (select relname::text from pg_class where oid = indexrelid) as name, indisvalid
+      from pg_index where indrelid = (select oid from jobs)
+    )
     select current_setting('server_version_num')::integer as server_version,
-           count(schema.oid) > 0 as has_schema,
-           bool_or(class.relname = 'migrations') is true as has_revisions,
-           bool_or(class.relname = 'howdah_migrations') is true as has_ledger,
-           bool_or(class.relname = 'howdah_function_sets') is true as has_function_sets,
-           bool_or(class.relname = '_private_jobs' and row_security_active(class.oid)
-             and not exists (select from pg_policy where polrelid = class.oid)) is true as is_hidden
-    from pg_namespace as schema
-    left join pg_class as class on class.relnamespace = schema.oid
-      and class.relname in ('migrations', 'howdah_migrations', 'howdah_function_sets', '_private_jobs')
-    where schema.nspname = $1`,
+           quote_ident(current_user) as login,
+           exists (select from schema) as has_schema,
+           array(select relname::text from class) as tables,
+           (select relowner::regrole::text from jobs) as owner,
+           (select pg_has_role(relowner, 'member') and not pg_has_role(relowner, 'usage') from jobs)
+             as must_set_role,
+           (select relowner::regrole::text from class where relname <> '_private_jobs' and not (
+              has_table_privilege(oid, 'select') and has_schema_privilege((select oid from schema), 'usage')
+            ) order by relname desc limit 1) as withheld_by,
+           exists (select from class, jobs where class.relname ~ '^howdah' and class.relowner <> jobs.relowner)
+             as has_other_owner,
+           exists (select from jobs where row_security_active(oid)
+             and not exists (select from pg_policy where polrelid = jobs.oid)) as is_hidden,
+           array(select name from index where name ~ '^howdah' and indisvalid) as valid_indexes,
+           array(select name from index where name ~ '^howdah' and not indisvalid) as invalid_indexes`,
 };
 
 // Through JSON, because old revisions have no "breaking" column.
@@ -66,11 +87,17 @@ const FIND_FUNCTIONS: Operation = {
 
 interface Tables {
   server_version: number;
+  login: string;
   has_schema: boolean;
-  has_revisions: boolean;
-  has_ledger: boolean;
-  has_function_sets: boolean;
+  tables: string[];
+  owner: string | null;
+  must_set_role: boolean | null;
+  /** The owner of a ledger that this login may not read. */
+  withheld_by: string | null;
+  has_other_owner: boolean;
   is_hidden: boolean;
+  valid_indexes: string[];
+  invalid_indexes: string[];
 }
 
 interface Revision {
@@ -80,21 +107,42 @@ interface Revision {
 }
 
 export async function readSchemaState(db: Queryable, schema: Schema): Promise<SchemaState> {
-  const tables = onlyRow(await db.query<Tables>(FIND_TABLES, [schema.name]));
-  if (tables.server_version < 120_000)
-    throw new HowdahError("Howdah needs PostgreSQL 12 or later.");
-  const [revision] = tables.has_revisions ? await db.query<Revision>(READ_REVISION) : [];
+  const found = onlyRow(await db.query<Tables>(FIND_TABLES, [schema.name]));
+  if (found.server_version < 120_000) throw new HowdahError("Howdah needs PostgreSQL 12 or later.");
+  if (found.withheld_by !== null) throw accessError(found, found.withheld_by, schema);
+  const has = (table: string): boolean => found.tables.includes(table);
+  const [revision] = has("migrations") ? await db.query<Revision>(READ_REVISION) : [];
   return {
-    exists: tables.has_schema,
+    exists: found.has_schema,
     revision: revision?.revision ?? 0,
     lastBreakingRevision: revision?.breaking ?? 0,
     revisionAgeMs: revision?.age_ms ?? 0,
-    isHidden: tables.is_hidden,
-    applied: tables.has_ledger ? await db.query(READ_LEDGER) : [],
+    owner: found.owner,
+    isHidden: found.is_hidden,
+    hasOtherOwner: found.has_other_owner,
+    applied: has("howdah_migrations") ? await db.query(READ_LEDGER) : [],
     hasFunctions:
-      tables.has_function_sets &&
+      has("howdah_function_sets") &&
       (await db.query(FIND_FUNCTIONS, [currentFunctions().version])).length > 0,
+    validIndexes: found.valid_indexes,
+    invalidIndexes: found.invalid_indexes,
   };
+}
+
+function accessError(found: Tables, withheldBy: string, schema: Schema): HowdahError {
+  const { login, owner } = found;
+  let cure = `Make it a member of their owner, with this SQL: grant ${withheldBy} to ${login}`;
+  if (found.must_set_role) {
+    cure = `It does not inherit from their owner. Mend that with this SQL: alter role ${login} set role ${owner}`;
+  } else if (owner !== null && owner !== withheldBy) {
+    cure =
+      `Howdah's belong to ${withheldBy}, and the jobs to ${owner}. ` +
+      `Run "howdah --schema-only" once as ${withheldBy}, or as a superuser, to give them to ${owner}.`;
+  }
+  const error = new HowdahError(
+    `The role ${login} has no permission for the tables in ${schema.quoted}. ${cure}`,
+  );
+  return Object.assign(error, { code: SQLSTATE.insufficientPrivilege });
 }
 
 export function breakingRevisionError(revision: number): HowdahError {
@@ -109,7 +157,7 @@ export function isTooOld({ revision }: SchemaState): boolean {
   return revision > 0 && revision < OLDEST_REVISION;
 }
 
-/** What remains to be applied. Throws if this Howdah must not use the schema at all. */
+/** What must be applied before a node can work. Throws if this Howdah must not use the schema at all. */
 export function pendingMigrations(
   state: SchemaState,
   schema: Schema,
@@ -126,7 +174,7 @@ export function pendingMigrations(
         `npx graphile-worker@0.18 --schema-only --schema ${shellWord} --connection "$DATABASE_URL"`,
     );
   }
-  return migrations.filter(({ id, name, hash }) => {
+  return migrations.filter(({ id, name, hash, indexName }) => {
     const applied = state.applied.find((entry) => entry.id === id);
     if (applied && applied.hash !== hash) {
       throw new HowdahError(
@@ -134,6 +182,7 @@ export function pendingMigrations(
           "its hash differs. Migrations must never be edited; reinstall Howdah.",
       );
     }
-    return id === SHARED_SCHEMA_ID ? state.revision === 0 : !applied;
+    if (id === SHARED_SCHEMA_ID) return state.revision === 0;
+    return !applied && indexName === undefined;
   });
 }

@@ -4,6 +4,7 @@ import { Producer } from "../client/add-jobs.ts";
 import type { ProducerParts } from "../client/add-jobs.ts";
 import { Admin } from "../client/admin.ts";
 import type { Settings } from "../config/settings.ts";
+import { ADMIN_CONNECTIONS } from "../db/connection-budget.ts";
 import type { Connections } from "../db/connections.ts";
 import { limitedTo } from "../db/database.ts";
 import type { Logger } from "../support/logger.ts";
@@ -20,8 +21,6 @@ export interface AdminParts {
   readonly onAdded: ProducerParts["onAdded"];
 }
 
-/** Few, and its own, so that no amount of admin traffic can take a connection from the leasing. */
-const ADMIN_CONNECTIONS = 3;
 const CONNECT_MS = 3_000;
 const STATEMENT_MS = 10_000;
 

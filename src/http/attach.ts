@@ -13,8 +13,9 @@ export function attachHttp(node: Node): void {
     return;
   }
 
-  const connections = node.databases.cluster?.connections;
-  if (!connections) throw new HowdahError("The option http needs a pool, not one client.");
+  const { cluster } = node.databases;
+  if (!cluster) throw new HowdahError("The option http needs a pool, not one client.");
+  const { connections } = cluster;
 
   let crontab: readonly ParsedCronItem[] = [];
   events.on("crontabLoaded", (items) => (crontab = items));
@@ -28,7 +29,7 @@ export function attachHttp(node: Node): void {
       const admin = hasAdminToken(settings)
         ? await (await import("./admin-handler.ts")).adminHandler(parts)
         : undefined;
-      return new HttpServer(node, connections, http, admin);
+      return new HttpServer(node, cluster, http, admin);
     }),
   );
 }

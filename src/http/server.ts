@@ -4,8 +4,8 @@ import type { IncomingMessage, RequestListener, ServerResponse } from "node:http
 import type { AddressInfo } from "node:net";
 
 import type { Address } from "../config/values.ts";
+import type { ClusterDatabases } from "../coordinator/databases.ts";
 import type { Node } from "../coordinator/node.ts";
-import type { Connections } from "../db/connections.ts";
 import { HowdahError, messageOf } from "../support/errors.ts";
 import type { Service } from "../support/service.ts";
 import { Metrics } from "./metrics.ts";
@@ -22,14 +22,13 @@ export class HttpServer implements Service {
 
   constructor(
     node: Node,
-    connections: Connections,
+    cluster: ClusterDatabases,
     address: Address,
     otherRoutes?: RequestListener,
   ) {
-    const pool = connections.openReserved(1, GAUGE_DEADLINE_MS);
     this.#node = node;
     this.#address = address;
-    this.#metrics = new Metrics(node, connections.over(pool, GAUGE_DEADLINE_MS));
+    this.#metrics = new Metrics(node, cluster.openAnother(GAUGE_DEADLINE_MS));
     this.#otherRoutes = otherRoutes;
   }
 

@@ -27,7 +27,7 @@ export async function setUp(setup: ThreadSetup): Promise<SetupResult> {
     send({ type: "log", level, message: messageOf(message), meta: portableMeta, scope });
   });
   const watchLeftover = leftoverWatcher(send);
-  pool = new PermitPool(setup.poolConfig, setup.idleAllowance, send, watchLeftover);
+  pool = new PermitPool(setup.poolConfig, send, watchLeftover);
   setup.port.on("message", (order: Order) => {
     if (order.type === "permit-granted" || order.type === "permit-recalled") pool?.obey(order);
     else runner?.obey(order as JobOrder);

@@ -2,6 +2,7 @@ import type pg from "pg";
 
 import { backendOf } from "../db/cancel.ts";
 import type { ClientSource } from "../db/clients.ts";
+import { hasCode, SQLSTATE } from "../db/errors.ts";
 import { deferred, ignore } from "../support/deferred.ts";
 import type { LeftoverWatcher } from "../tasks/leftovers.ts";
 import type { PermitOrder, PermitReport } from "./protocol.ts";
@@ -12,11 +13,11 @@ import type { PermitOrder, PermitReport } from "./protocol.ts";
  */
 export class PermitPool implements ClientSource {
   readonly #config: pg.PoolConfig;
-  readonly #idleAllowance: number;
   readonly #report: (report: PermitReport) => void;
   readonly #watchLeftover: LeftoverWatcher;
   readonly #waiters: (() => void)[] = [];
   #pool: Promise<pg.Pool> | undefined;
+  #idleAllowance = 0;
   #permits = 0;
   #inUse = 0;
   #requested = 0;
@@ -24,13 +25,11 @@ export class PermitPool implements ClientSource {
 
   constructor(
     config: pg.PoolConfig,
-    idleAllowance: number,
     report: (report: PermitReport) => void,
     watchLeftover: LeftoverWatcher,
   ) {
     this.#watchLeftover = watchLeftover;
     this.#config = config;
-    this.#idleAllowance = idleAllowance;
     this.#report = report;
   }
 
@@ -53,13 +52,19 @@ export class PermitPool implements ClientSource {
       };
       return client;
     } catch (error) {
+      if (hasCode(error, SQLSTATE.tooManyConnections)) {
+        this.#permits -= 1;
+        this.#isRecalled = false;
+        this.#report({ type: "permit-returned", wasRefused: true });
+      }
       endTurn();
       throw error;
     }
   }
 
-  obey({ type }: PermitOrder): void {
-    if (type === "permit-granted") {
+  obey(order: PermitOrder): void {
+    if (order.type === "permit-granted") {
+      this.#idleAllowance = order.idleAllowance;
       this.#permits += 1;
       this.#requested -= 1;
     } else {

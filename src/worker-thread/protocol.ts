@@ -82,11 +82,13 @@ export interface LogReport {
 /** A thread may have as many database connections as it holds permits. */
 export interface PermitReport {
   readonly type: "permit-wanted" | "permit-returned";
+  readonly wasRefused?: true;
 }
 
-export interface PermitOrder {
-  readonly type: "permit-granted" | "permit-recalled";
-}
+export type PermitOrder =
+  /** `idleAllowance` is how many idle connections the thread may keep. */
+  | { readonly type: "permit-granted"; readonly idleAllowance: number }
+  | { readonly type: "permit-recalled" };
 
 export interface AddReport {
   readonly type: "added";
@@ -107,8 +109,6 @@ export interface ThreadSetup {
   readonly settings: ClientSettings & TaskSettings;
   readonly reportsAdds: boolean;
   readonly poolConfig: PoolConfig;
-  /** How many idle connections the thread may keep. */
-  readonly idleAllowance: number;
 }
 
 export type SetupResult = { readonly tasks: TaskInfo[] } | { readonly error: string };

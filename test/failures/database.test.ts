@@ -94,7 +94,7 @@ test("a LISTEN connection that goes silent is replaced, and work is looked for a
     .swallow();
   await queue.add({});
   await queue.drained();
-  expect(node.logged(/Cannot listen.*did not answer/)).toHaveLength(1);
+  expect(node.logged(/Cannot (listen|send a heartbeat).*did not answer/)).toHaveLength(1);
 });
 
 test("when every connection goes silent, the node replaces them all", async () => {
@@ -151,6 +151,8 @@ test("jobs whose lease committed without a reply are found, and spend no attempt
 test("a lease that arrives after the node has given up on it takes nothing", async () => {
   const queue = await testQueue();
   const { proxy, db } = await proxied(queue);
+  // Otherwise the node would end the backend before the lease reached it.
+  proxy.hideBackends();
   await startNode(db);
   await queue.add({});
   await queue.drained();
@@ -169,6 +171,7 @@ test.each(["lose-reply", "hold"])(
   async (fate) => {
     const queue = await testQueue();
     const { proxy, db } = await proxied(queue);
+    proxy.hideBackends();
     await startNode(db);
     await queue.add({});
     await queue.drained();

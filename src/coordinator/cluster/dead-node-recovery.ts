@@ -1,5 +1,5 @@
 import type { Queryable } from "../../db/database.ts";
-import { recoverDeadNodes } from "../../db/nodes.ts";
+import { recordAsDead, recoverDeadNodes } from "../../db/nodes.ts";
 import { monotonicNow } from "../../support/clock.ts";
 import { RetryState } from "../../support/retry-state.ts";
 import type { Service } from "../../support/service.ts";
@@ -33,6 +33,7 @@ export class DeadNodeRecovery implements Service {
   readonly #context: NodeContext;
   readonly #db: Queryable;
   readonly #retries: RetryState;
+  readonly #formerIds = new Set<string>();
   #steadySince: number | undefined;
   #silenceSeenAt: number | undefined;
   #sawOutage = false;
@@ -54,6 +55,7 @@ export class DeadNodeRecovery implements Service {
     const { events } = this.#context;
     events.on("heartbeat", (reply) => this.#heartbeatArrived(reply.silentPeerTimeoutMs));
     events.on("heartbeatMissed", () => this.#heartbeatMissed());
+    events.on("fenced", () => this.#formerIds.add(this.#context.identity.id));
   }
 
   #heartbeatMissed(): void {
@@ -64,6 +66,10 @@ export class DeadNodeRecovery implements Service {
   #heartbeatArrived(peerTimeoutMs: number | null): void {
     const now = monotonicNow();
     const steadyMs = now - (this.#steadySince ??= now);
+    for (const id of this.#formerIds) {
+      this.#formerIds.delete(id);
+      recordAsDead(this.#db, id, this.#context.identity.id).catch(() => this.#formerIds.add(id));
+    }
     if (peerTimeoutMs === null) {
       this.#silenceSeenAt = undefined;
       this.#context.events.emit("progress");

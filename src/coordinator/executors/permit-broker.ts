@@ -1,3 +1,4 @@
+import type { HandlerAllowance } from "../../db/handler-allowance.ts";
 import { monotonicNow } from "../../support/clock.ts";
 import type { PermitOrder } from "../../worker-thread/protocol.ts";
 
@@ -16,18 +17,21 @@ interface Account {
 const TENURE_MS = 100;
 
 /** How many idle connections a thread may keep, so that blocked threads leave one for the last. */
-export function idleAllowance(permits: number, threads: number): number {
+function idleAllowance(permits: number, threads: number): number {
   return threads === 1 ? permits : Math.max(1, Math.floor((permits - 1) / (threads - 1)));
 }
 
 /** Shares the `maxPoolSize` connections for handlers among the threads, as they ask for them. */
 export class PermitBroker {
   readonly #accounts = new Map<PermitHolder, Account>();
-  #free: number;
+  readonly #allowance: HandlerAllowance;
+  readonly #threads: number;
+  #held = 0;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(permits: number) {
-    this.#free = permits;
+  constructor(allowance: HandlerAllowance, threads: number) {
+    this.#allowance = allowance;
+    this.#threads = threads;
   }
 
   wanted(holder: PermitHolder): void {
@@ -42,18 +46,20 @@ export class PermitBroker {
     this.#share();
   }
 
-  returned(holder: PermitHolder): void {
+  /** `wasRefused` says that the server had no room for the connection. */
+  returned(holder: PermitHolder, wasRefused: boolean): void {
     const account = this.#accounts.get(holder);
     if (account === undefined) return;
     account.held -= 1;
     account.isRecalled = false;
-    this.#free += 1;
+    this.#held -= 1;
+    if (wasRefused) this.#allowance.refused(this.#held);
     this.#share();
   }
 
   /** A thread's connections close with it. */
   forget(holder: PermitHolder): void {
-    this.#free += this.#accounts.get(holder)?.held ?? 0;
+    this.#held -= this.#accounts.get(holder)?.held ?? 0;
     this.#accounts.delete(holder);
     this.#share();
   }
@@ -65,12 +71,15 @@ export class PermitBroker {
         .sort(([, a], [, b]) => a.held - b.held);
       if (neediest === undefined) return;
       const [holder, account] = neediest;
-      if (this.#free === 0) return this.#recallFor(account);
-      this.#free -= 1;
+      const permits = this.#allowance.current;
+      // The allowance may grow again.
+      if (this.#held >= permits && permits < this.#allowance.most) this.#shareLater();
+      if (this.#held >= permits) return this.#recallFor(account);
+      this.#held += 1;
       account.wanted -= 1;
       account.held += 1;
       account.grantedAt = monotonicNow();
-      holder.send({ type: "permit-granted" });
+      holder.send({ type: "permit-granted", idleAllowance: idleAllowance(permits, this.#threads) });
     }
   }
 

@@ -1,6 +1,7 @@
 import type { PoolConfig } from "pg";
 
 import type { Settings } from "../../config/settings.ts";
+import type { Connections } from "../../db/connections.ts";
 import { portableConfig } from "../../db/pools.ts";
 import type { Endpoint } from "../../db/pools.ts";
 import { HowdahError, messageOf } from "../../support/errors.ts";
@@ -10,25 +11,24 @@ import type { Plugin } from "../../tasks/plugins.ts";
 import type { Slots } from "../../worker-thread/slots.ts";
 import type { NodeContext } from "../context.ts";
 import type { ExecutorFactory } from "./executor.ts";
-import { idleAllowance, PermitBroker } from "./permit-broker.ts";
+import { PermitBroker } from "./permit-broker.ts";
 
 /** Returns a function that looks at the task files as they are now, and can then start threads for them. */
 export function threadFactory(
   context: NodeContext,
   slots: Slots,
-  endpoint: Endpoint,
+  { endpoint, allowance }: Connections,
 ): () => Promise<ExecutorFactory> {
   const { settings, logger } = context;
   const { threads, maxPoolSize } = settings;
   const threadSettings = settingsForThreads(settings);
-  const broker = new PermitBroker(maxPoolSize);
+  const broker = new PermitBroker(allowance, threads);
   return async () => {
     const setup = {
       poolConfig: { ...poolConfigForThreads(endpoint), max: maxPoolSize },
       taskFiles: await discoverTasks(settings, logger),
       slots: slots.cells,
       reportsAdds: settings.http !== undefined,
-      idleAllowance: idleAllowance(maxPoolSize, threads),
       settings: threadSettings,
     };
     // piscina is loaded only by a node that has threads.

@@ -125,7 +125,7 @@ export class Thread implements Executor {
       case "permit-wanted":
         return this.#broker.wanted(this);
       case "permit-returned":
-        return this.#broker.returned(this);
+        return this.#broker.returned(this, report.wasRefused === true);
       case "leftover":
         if (report.leftover) this.#leftovers.set(report.id, report.leftover);
         else this.#leftovers.delete(report.id);

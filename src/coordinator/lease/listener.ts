@@ -3,6 +3,7 @@ import { randomUUID } from "node:crypto";
 import type { Notification, PoolClient } from "pg";
 
 import { processIdOf } from "../../db/cancel.ts";
+import { borrow } from "../../db/clients.ts";
 import type { Queryable } from "../../db/database.ts";
 import {
   CONTROL_CHANNEL,
@@ -20,7 +21,7 @@ import type { ClusterDatabases } from "../databases.ts";
 
 const PROBE_MS = 1_000;
 
-/** Holds the LISTEN connection, and pings it, since a dead one is as silent as an idle one. */
+/** Keeps a connection listening, and pings it, since a dead one is as silent as an idle one. */
 export class Listener implements Service {
   readonly #context: NodeContext;
   readonly #cluster: ClusterDatabases;
@@ -28,6 +29,7 @@ export class Listener implements Service {
   readonly #retries: RetryState;
   readonly #loop = new Loop(() => this.#step());
   #client: PoolClient | undefined;
+  #letGo: (() => void) | undefined;
   /** Null once a probe has been heard or missed. */
   #probe: string | null | undefined;
 
@@ -39,58 +41,63 @@ export class Listener implements Service {
   }
 
   async start(): Promise<void> {
-    await this.#connect();
+    await borrow(this.#cluster.listening, (client) => this.#listenOn(client));
     this.#loop.start();
   }
 
-  async stop(): Promise<void> {
-    const stopped = this.#loop.stop();
-    this.#disconnect();
-    await stopped;
-    this.#disconnect();
+  /** The connection is closed with the node's others. */
+  stop(): void {
+    this.#letGo?.();
+    void this.#loop.stop();
   }
 
   async #step(): Promise<number> {
+    const { events, settings } = this.#context;
     try {
-      const client = this.#client ?? (await this.#reconnect());
-      const pid = await ping(this.#cluster.overListener(client));
+      const isPooled = await borrow(this.#cluster.listening, (client) => this.#check(client));
       this.#retries.succeeded();
-      const isProbing = await this.#probeIfPooled(client, pid);
-      return isProbing ? PROBE_MS : this.#context.settings.leaseTimeout / 3;
+      return isPooled && (await this.#probeOnce()) ? PROBE_MS : settings.leaseTimeout / 3;
     } catch (error) {
       if (!this.#loop.isStarted) return 0;
-      this.#disconnect();
-      this.#context.events.emit("listenFailed", error);
+      events.emit("listenFailed", error);
       return this.#retries.failed(error);
     }
   }
 
-  async #connect(): Promise<PoolClient> {
+  /** Returns whether the connection leads to a pooler, which shows a process id of its own. */
+  async #check(client: PoolClient): Promise<boolean> {
+    if (client !== this.#client && this.#loop.isStarted) {
+      await this.#listenOn(client);
+      // Whatever was announced meanwhile went unheard.
+      for (const name of ["workAvailable", "migrationAnnounced", "paused"] as const) {
+        this.#context.events.emit(name);
+      }
+    }
+    return (await ping(this.#cluster.overListener(client))) !== processIdOf(client);
+  }
+
+  async #listenOn(client: PoolClient): Promise<void> {
     const { events } = this.#context;
+    this.#letGo?.();
     events.emit("listenConnecting", this.#retries.failures);
-    const client = await this.#cluster.listening.connect();
-    this.#client = client;
-    client.on("error", () => this.#loop.hurry());
-    client.on("notification", (message) => this.#receive(message, client));
     await listen(this.#cluster.overListener(client));
+    const onNotification = (message: Notification): void => this.#receive(message, client);
+    const onError = (error: Error): void => {
+      events.emit("listenFailed", error);
+      this.#retries.failed(error);
+      onEnd();
+    };
+    const onEnd = (): void => {
+      this.#letGo?.();
+      this.#loop.hurry();
+    };
+    this.#client = client.on("notification", onNotification).on("error", onError).on("end", onEnd);
+    this.#letGo = () => {
+      this.#client = this.#letGo = undefined;
+      client.off("notification", onNotification).off("error", onError).off("end", onEnd);
+      events.emit("listenClosed", client);
+    };
     events.emit("listenConnected", client);
-    return client;
-  }
-
-  /** Whatever was announced meanwhile went unheard. */
-  async #reconnect(): Promise<PoolClient> {
-    const client = await this.#connect();
-    this.#context.events.emit("workAvailable");
-    this.#context.events.emit("migrationAnnounced");
-    return client;
-  }
-
-  #disconnect(): void {
-    const client = this.#client;
-    if (client === undefined) return;
-    this.#client = undefined;
-    this.#context.events.emit("listenClosed", client);
-    client.release(true);
   }
 
   #receive(message: Notification, client: PoolClient): void {
@@ -108,9 +115,9 @@ export class Listener implements Service {
     this.#context.events.emit("notified", message, client);
   }
 
-  /** A pooler shows a process id of its own. In transaction mode it takes LISTEN, to no effect. */
-  async #probeIfPooled(client: PoolClient, pid: number): Promise<boolean> {
-    if (this.#probe === null || pid === processIdOf(client)) return false;
+  /** A pooler in transaction mode takes LISTEN, to no effect. Returns whether a probe is on its way. */
+  async #probeOnce(): Promise<boolean> {
+    if (this.#probe === null) return false;
     if (this.#probe === undefined) {
       const token = (this.#probe = randomUUID());
       await sendProbe(this.#otherDb, token).catch(() => (this.#probe = undefined));

@@ -13,6 +13,7 @@ import { Refusals } from "../refusals.ts";
 import { contentsOf, simplify } from "./settle-request.ts";
 import type { Result } from "./settle-request.ts";
 
+const MAX_SURE_RESULTS = 20;
 const BUSY_RETRY_MS = 100;
 const REFUSED_RETRY_MS = 1_000;
 
@@ -97,7 +98,10 @@ export class Settler {
         this.#wrote(results, new Set(busyIds));
         return;
       } catch (error) {
-        if (isRefusal(error)) return this.#isolate(results, leasedBy, error);
+        // Through a pooler, the role's statement timeout may be too short for a large batch.
+        const isTooMany =
+          results.length > MAX_SURE_RESULTS && hasCode(error, SQLSTATE.queryCanceled);
+        if (isRefusal(error) || isTooMany) return this.#isolate(results, leasedBy, error);
         if (!skipBusy && hasCode(error, SQLSTATE.lockNotAvailable)) skipBusy = true;
         else await this.#pause(this.outage.failed(error));
       }

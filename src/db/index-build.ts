@@ -1,0 +1,70 @@
+import { ignore } from "../support/deferred.ts";
+import type { Logger } from "../support/logger.ts";
+import { borrow, sameClient } from "./clients.ts";
+import type { ClientSource } from "./clients.ts";
+import { adHoc } from "./database.ts";
+import type { Database } from "./database.ts";
+import { hasCode, SQLSTATE } from "./errors.ts";
+import { dropIndex, unfinishedIndexes } from "./indexes.ts";
+import { recordMigration, tryLockMigrations } from "./ledger.ts";
+import { readMigrations } from "./migration-files.ts";
+import { readSchemaState } from "./schema-state.ts";
+import { sessionOf } from "./session.ts";
+
+export interface BuildOptions {
+  /** Wait for open transactions however long they last. */
+  readonly isPatient: boolean;
+}
+
+const LOSE_PATIENCE = adHoc("limit waiting", "set lock_timeout = '5s'");
+const WAIT_IDLE = adHoc("wait idle", "set local idle_in_transaction_session_timeout = 0");
+
+/**
+ * Builds the missing indexes concurrently, which holds up no writer. `source` must lend connections that
+ * are closed afterwards. Returns false if another node is at it, or patience ran out.
+ */
+export function buildIndexes(
+  db: Database,
+  source: ClientSource,
+  logger: Logger,
+  { isPatient }: BuildOptions,
+): Promise<boolean> {
+  return borrow(source, async (client) => {
+    const builder = db.through(sameClient(client));
+    if (sessionOf(client)) {
+      if (!isPatient) await builder.query(LOSE_PATIENCE);
+      return (await tryLockMigrations(builder, db, "session")) && buildEach(builder, logger);
+    }
+    // A pooler keeps no session's settings or locks, so a second connection holds the lock.
+    return (
+      isPatient &&
+      db.transaction(async (holder) => {
+        await holder.query(WAIT_IDLE);
+        return (await tryLockMigrations(holder, db, "transaction")) && buildEach(builder, logger);
+      })
+    );
+  });
+}
+
+async function buildEach(db: Database, logger: Logger): Promise<boolean> {
+  const state = await readSchemaState(db, db.schema);
+  for (const index of unfinishedIndexes(state, readMigrations())) {
+    if (!state.validIndexes.includes(index.indexName)) {
+      logger.info(
+        `Building the index ${index.indexName}. Nothing is held up, ` +
+          "but the build waits for transactions that are already open.",
+      );
+      try {
+        await db.query(dropIndex(index));
+        await db.query(adHoc(index.name, index.sql));
+      } catch (error) {
+        // An invalid index would cost every write, and serve no read.
+        await db.query(dropIndex(index)).catch(ignore);
+        if (hasCode(error, SQLSTATE.lockNotAvailable)) return false;
+        throw error;
+      }
+    }
+    await recordMigration(db, index);
+  }
+  return true;
+}
