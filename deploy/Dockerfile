@@ -18,23 +18,26 @@ COPY build.js tsconfig.json ./
 COPY src src
 RUN node build.js
 
-FROM ${NODE_IMAGE} AS dependencies
+FROM ${NODE_IMAGE} AS package
 WORKDIR /howdah
 COPY package.json package-lock.json ./
 RUN npm ci --ignore-scripts --omit=dev
+COPY LICENSE ./
+COPY migrations migrations
+COPY sql sql
+# COPY gives files to root and keeps their modes, so a strict umask would hide them from the user.
+RUN chmod -R a+rX LICENSE package*.json migrations sql
 
 FROM ${NODE_IMAGE} AS installed-app
 WORKDIR /app
 COPY --from=app / ./
+RUN chmod -R a+rX .
 RUN if [ -f package-lock.json ]; then npm ci --omit=dev; elif [ -f package.json ]; then npm install --omit=dev; fi
 
 FROM ${NODE_IMAGE}
 # Above /app, so that tasks can import "howdah" and an install in /app cannot remove it.
 WORKDIR /node_modules/howdah
-COPY --from=dependencies /howdah/node_modules node_modules
-COPY LICENSE package.json ./
-COPY migrations migrations
-COPY sql sql
+COPY --from=package /howdah ./
 COPY --from=build /howdah/dist dist
 WORKDIR /app
 COPY --from=installed-app /app ./
