@@ -1,13 +1,10 @@
-import { execFile } from "node:child_process";
-import { once } from "node:events";
 import { readdirSync, readFileSync } from "node:fs";
-import { createServer } from "node:http";
 import { dirname, join } from "node:path";
-import { promisify } from "node:util";
 
 import { parse, parseAllDocuments } from "yaml";
 
-import { projectFile, tempFolder } from "../support/files.ts";
+import { kustomize } from "../../dev/image-check/kustomize.ts";
+import { projectFile } from "../support/files.ts";
 
 const ROOT = projectFile("deploy/k8s");
 
@@ -28,30 +25,6 @@ const rendered = new Map();
 export async function render(kubectl, folder = ".") {
   if (!rendered.has(folder)) rendered.set(folder, await kustomize(kubectl, join(ROOT, folder)));
   return parseAllDocuments(rendered.get(folder)).map((document) => document.toJS());
-}
-
-// Some builds of kubectl ask the current cluster for its version before any command. That must
-// never be the developer's own, so they are given an empty server to ask.
-async function kustomize(kubectl, path) {
-  const server = createServer((_, response) => response.writeHead(404).end());
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  const home = tempFolder({
-    kubeconfig: JSON.stringify({
-      apiVersion: "v1",
-      kind: "Config",
-      clusters: [
-        { name: "none", cluster: { server: `http://127.0.0.1:${server.address().port}` } },
-      ],
-      contexts: [{ name: "none", context: { cluster: "none" } }],
-      "current-context": "none",
-    }),
-  });
-  const env = { PATH: process.env.PATH, HOME: home, KUBECONFIG: join(home, "kubeconfig") };
-  try {
-    return (await promisify(execFile)(kubectl, ["kustomize", path], { env })).stdout;
-  } finally {
-    server.close();
-  }
 }
 
 export const ofKind = (objects, kind) => objects.filter((object) => object.kind === kind);
