@@ -7,7 +7,7 @@ import typescript from "typescript-eslint";
 
 // A folder may import from its own layer and from those below it.
 const layers = [
-  ["cli", "api", "graphile", "http", "testing"],
+  ["cli", "doctor", "api", "graphile", "http", "testing"],
   ["coordinator", "worker-thread", "cron", "client"],
   ["tasks", "limits", "db", "config", "embedded"],
   ["support"],
