@@ -19,7 +19,9 @@ import type { Setup } from "../api/setup.ts";
 import { HowdahError, messageOf } from "../support/errors.ts";
 import { didYouMean } from "../support/nearest-name.ts";
 import { VERSION } from "../support/package.ts";
+import { printable } from "../support/printable.ts";
 import { addOperatorCommands } from "./operator-program.ts";
+import type { OutputFlags } from "./output.ts";
 import { work } from "./work-command.ts";
 import type { Modes } from "./work-command.ts";
 
@@ -83,6 +85,16 @@ export function makeProgram(): Command {
         dbPort: flagValue("--db-port", dbPort, integer(0, 65_535)),
       });
     });
+
+  program
+    .command("doctor")
+    .description("report what would hurt on this database and host, and change nothing")
+    .option("--json", "print JSON")
+    .action(async (flags: OutputFlags) => {
+      const { doctor } = await import("./doctor-command.ts");
+      // The log goes to standard output, where it would spoil the JSON.
+      await doctor(await setup((warning) => console.error(printable(warning))), flags);
+    });
   addOperatorCommands(program, setup);
   return program;
 }
@@ -96,7 +108,7 @@ function flagValue<T>(flag: string, text: string, parse: Parser<T>): T {
 }
 
 /** Adds the flags of the option table. Returns a function that resolves them after parsing. */
-function addSettings(program: Command): () => Promise<Setup> {
+function addSettings(program: Command): (warn?: (text: string) => void) => Promise<Setup> {
   const given = new Map<OptionKey, Given>();
   for (const key of OPTION_KEYS) {
     const { flag, help } = OPTIONS[key];
@@ -109,7 +121,7 @@ function addSettings(program: Command): () => Promise<Setup> {
   }
   program.option("-C, --config <path>", "the config file (default: ./graphile.config.*)");
 
-  return async () => {
+  return async (warn) => {
     const { config = process.env.HOWDAH_CONFIG || undefined } = program.opts<{ config?: string }>();
     const setup = resolveSetup(
       {},
@@ -119,7 +131,8 @@ function addSettings(program: Command): () => Promise<Setup> {
         defaultThreads: (jobs) => Math.min(jobs, allowedCpus()),
       },
     );
-    for (const warning of misspeltVariables(process.env)) setup.logger.warn(warning);
+    warn ??= (text) => setup.logger.warn(text);
+    for (const warning of misspeltVariables(process.env)) warn(warning);
     return setup;
   };
 }
