@@ -21,7 +21,7 @@ export interface SchemaState {
   readonly owner: string | null;
   /** Row-level security would show this role an empty queue. */
   readonly isHidden: boolean;
-  /** Howdah's tables belong to another role than the jobs table does. */
+  /** Some of Howdah's objects belong to another role than the jobs table does. */
   readonly hasOtherOwner: boolean;
   readonly applied: readonly { id: number; hash: string }[];
   /** Whether this release's version of sql/ is installed. */
@@ -36,7 +36,7 @@ const FIND_TABLES: Operation = {
   name: "find tables",
   isAdHoc: true,
   sql: `
-    with schema as (select oid, nspowner from pg_namespace where nspname = $1), class as (
+    with schema as (select oid from pg_namespace where nspname = $1), class as (
       select oid, relname, relowner from pg_class
       where relnamespace = (select oid from schema)
         and relname in ('migrations', 'howdah_migrations', 'howdah_function_sets', '_private_jobs')
@@ -54,8 +54,13 @@ const FIND_TABLES: Operation = {
            (select relowner::regrole::text from class where relname <> '_private_jobs' and not (
               has_table_privilege(oid, 'select') and has_schema_privilege((select oid from schema), 'usage')
             ) order by relname desc limit 1) as withheld_by,
-           exists (select from class, jobs where class.relname ~ '^howdah' and class.relowner <> jobs.relowner)
-             as has_other_owner,
+           exists (
+             select from jobs, schema, lateral (
+               select relowner from pg_class where relname ~ '^howdah_' and relnamespace = schema.oid
+               union all
+               select proowner from pg_proc where proname ~ '^howdah_' and pronamespace = schema.oid
+             ) as ours where ours.relowner <> jobs.relowner
+           ) as has_other_owner,
            exists (select from jobs where row_security_active(oid)
              and not exists (select from pg_policy where polrelid = jobs.oid)) as is_hidden,
            array(select name from index where name ~ '^howdah' and indisvalid) as valid_indexes,

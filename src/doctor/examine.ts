@@ -14,6 +14,7 @@ import { checkLocks } from "./checks/locks.ts";
 import { checkPooler } from "./checks/pooler.ts";
 import { checkPrivileges } from "./checks/privileges.ts";
 import { checkRedis } from "./checks/redis.ts";
+import { checkRestore } from "./checks/restore.ts";
 import { checkSchema } from "./checks/schema.ts";
 import { checkSnapshots } from "./checks/snapshots.ts";
 import { checkTimeouts } from "./checks/timeouts.ts";
@@ -33,6 +34,7 @@ type Check = (subject: Subject) => Verdict | Promise<Verdict>;
 const DATABASE_CHECKS: Record<string, Check> = {
   writable: checkWritable,
   schema: checkSchema,
+  restore: checkRestore,
   privileges: checkPrivileges,
   budget: checkBudget,
   pooler: checkPooler,

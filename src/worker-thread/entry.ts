@@ -13,7 +13,7 @@ import type { Ending } from "../tasks/outcome.ts";
 import { JobRunner } from "./job-runner.ts";
 import { PermitPool } from "./permit-pool.ts";
 import { toPortable } from "./portable.ts";
-import type { JobOrder, Order, Report, SetupResult, ThreadSetup } from "./protocol.ts";
+import type { Order, Report, SetupResult, ThreadSetup } from "./protocol.ts";
 import { ExecutorStatus, Slots } from "./slots.ts";
 
 let runner: JobRunner | undefined;
@@ -30,7 +30,7 @@ export async function setUp(setup: ThreadSetup): Promise<SetupResult> {
   pool = new PermitPool(setup.poolConfig, send, watchLeftover);
   setup.port.on("message", (order: Order) => {
     if (order.type === "permit-granted" || order.type === "permit-recalled") pool?.obey(order);
-    else runner?.obey(order as JobOrder);
+    else runner?.obey(order);
   });
 
   try {

@@ -28,6 +28,7 @@ test("a healthy queue passes, with these public names", async () => {
     connection: "ok",
     writable: "ok",
     schema: "ok",
+    restore: "ok",
     privileges: "ok",
     budget: "ok",
     pooler: "ok",

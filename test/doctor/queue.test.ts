@@ -62,7 +62,7 @@ test("a locked jobs table is named, and the other checks go on", async () => {
   await other("begin; lock table @schema._private_jobs");
   const report = await diagnose(db, {}, { lockMs: 50 });
   expect(report.codes("locks")).toEqual(["problem table-locked"]);
-  expect(report.unfinished).toEqual(["bloat", "due-jobs"]);
+  expect(report.unfinished).toEqual(["restore", "bloat", "due-jobs"]);
   await cure(db, report.finding("table-locked"));
   await db.jobs();
   expect((await diagnose(db)).ok).toBe(true);
@@ -87,8 +87,19 @@ test("indexes that are missing, being built, or left invalid", async () => {
   await db.query(`update pg_index set indisvalid = false
     where indexrelid = '@schema.howdah_jobs_by_task'::regclass`);
   const report = await diagnose(db);
-  expect(report.finding("index-invalid").commands[0].text).toMatch(/^howdah --schema-only/);
   expect(report.unfinished).toEqual([]);
+  await cure(db, report.finding("index-invalid"));
+  expect((await diagnose(db)).codes("indexes")).toEqual([]);
+});
+
+test("what a restore leaves: an empty ledger, and a sequence behind its table", async () => {
+  const db = await testQueue();
+  await db.add({});
+  await db.query("truncate @schema.migrations; alter table @schema._private_jobs alter id restart");
+  const report = await diagnose(db);
+  expect(report.codes("restore")).toEqual(["problem ledger-empty", "problem sequence-behind"]);
+  for (const finding of report.check("restore").findings) await cure(db, finding);
+  expect((await diagnose(db)).codes("restore")).toEqual([]);
 });
 
 describe("due jobs", () => {

@@ -85,7 +85,7 @@ describe("privileges", () => {
       cure: expect.stringContaining(blue.name),
       commands: [{ language: "shell", text: `howdah --schema-only --schema ${db.schema}` }],
     });
-    await db.query(`reassign owned by ${blue.role} to ${owner.role}`);
+    await cure(blue, report.finding("objects-owned-by-other"));
     expect((await diagnose(green)).codes("privileges")).toEqual([]);
   });
 });

@@ -1,5 +1,11 @@
 import { hasAdminToken } from "../../config/settings.ts";
 import type { Settings } from "../../config/settings.ts";
+import {
+  ADMIN_CONNECTIONS,
+  LEAST_OWN_CONNECTIONS,
+  OWN_CONNECTIONS,
+  SPARE_CONNECTIONS,
+} from "../../db/connection-budget.ts";
 import { readConnectionLimits } from "../../db/doctor/server.ts";
 import type { ConnectionLimit, Server } from "../../db/doctor/server.ts";
 import { identifier, sql } from "../commands.ts";
@@ -9,19 +15,8 @@ import type { Subject } from "../subject.ts";
 import { amount, named } from "../words.ts";
 import { howdahIndexes } from "./indexes.ts";
 
-/** The connections of one node, beside those of its handlers. */
-const NODE_CONNECTIONS = {
-  own: 4,
-  heartbeatSpare: 1,
-  listenConnection: 1,
-  indexBuild: 2,
-  adminApi: 3,
-  /** With these in all, handlers included, a node makes do. */
-  least: 5,
-};
-
-/** A running node holds this many at any moment. */
-const ALWAYS_HELD = 2;
+/** With these in all, handlers included, a node makes do. */
+const LEAST_PER_NODE = 5;
 
 /** One limit, and the nodes that must share what other clients leave of it. */
 interface Share extends ConnectionLimit {
@@ -40,7 +35,7 @@ export async function checkBudget(subject: Subject): Promise<Verdict> {
   const running = (await subject.liveNodes())?.length;
   const shares = sharesOf(limits, running, eachNode);
   // Only one node builds indexes at a time.
-  const forBuild = (await willBuildIndex(subject)) ? NODE_CONNECTIONS.indexBuild : 0;
+  const forBuild = (await willBuildIndex(subject)) ? 1 : 0;
   const room = Math.min(...shares.map((share) => share.room));
   const nodes =
     running === undefined ? "Nodes cannot be seen" : `${amount(running, "node")} running`;
@@ -53,10 +48,9 @@ export async function checkBudget(subject: Subject): Promise<Verdict> {
 }
 
 function mostPerNode(settings: Settings): number {
-  const { own, heartbeatSpare, listenConnection, adminApi } = NODE_CONNECTIONS;
-  const forListen = settings.listenConnection === undefined ? 0 : listenConnection;
-  const forAdmin = settings.http !== undefined && hasAdminToken(settings) ? adminApi : 0;
-  return own + heartbeatSpare + forListen + forAdmin + settings.maxPoolSize;
+  const forListen = settings.listenConnection === undefined ? 0 : 1;
+  const forHttp = settings.http ? 1 + (hasAdminToken(settings) ? ADMIN_CONNECTIONS : 0) : 0;
+  return OWN_CONNECTIONS + SPARE_CONNECTIONS + forListen + forHttp + settings.maxPoolSize;
 }
 
 async function willBuildIndex(subject: Subject): Promise<boolean> {
@@ -72,7 +66,7 @@ function sharesOf(
   eachNode: number,
 ): Share[] {
   const recognised = Math.max(...limits.map(({ usedByHowdah }) => usedByHowdah));
-  const areNamed = recognised >= ALWAYS_HELD * (running ?? 0);
+  const areNamed = recognised >= LEAST_OWN_CONNECTIONS * (running ?? 0);
   return limits.map((each) => {
     // Nodes that go by other names get the benefit of the doubt.
     const theirs =
@@ -84,7 +78,7 @@ function sharesOf(
     // Nodes that log in as another role do not count against this one's limit.
     const nodes = Math.min(
       running ?? 0,
-      each.scope === "role" ? Math.ceil(theirs / ALWAYS_HELD) : Infinity,
+      each.scope === "role" ? Math.ceil(theirs / LEAST_OWN_CONNECTIONS) : Infinity,
     );
     return {
       ...each,
@@ -98,7 +92,7 @@ function judge(limit: Share, wanted: number, server: Server): Finding[] {
   const { room } = limit;
   if (room >= wanted) return [];
 
-  const least = limit.nodes * NODE_CONNECTIONS.least;
+  const least = limit.nodes * LEAST_PER_NODE;
   const nodes = amount(limit.nodes, "node");
   const { holder, cure, commands } = raising(limit, wanted - room, server);
   const fact = `${holder} allows ${amount(limit.limit, "connection")}, and other clients leave ${room}.`;

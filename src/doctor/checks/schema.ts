@@ -1,4 +1,5 @@
 import { readMigrations } from "../../db/migration-files.ts";
+import { emptyLedgerProblem } from "../../db/restore-checks.ts";
 import { isTooOld, NEWEST_REVISION, pendingMigrations } from "../../db/schema-state.ts";
 import type { SchemaState } from "../../db/schema-state.ts";
 import { HowdahError } from "../../support/errors.ts";
@@ -15,6 +16,8 @@ export async function checkSchema(subject: Subject): Promise<Verdict> {
   if (!(await mayReadLedgers(subject))) return skipped(`This login may not read ${name}.`);
   try {
     const state = await subject.schemaState();
+    if (emptyLedgerProblem(state, subject.schema))
+      return skipped(`The ledger of ${name} is empty.`);
     const summary =
       state.revision === 0
         ? `${name} is not installed.`
@@ -39,7 +42,7 @@ export async function needsMigration(subject: Subject): Promise<boolean> {
     .catch(() => false);
 }
 
-async function mayReadLedgers(subject: Subject): Promise<boolean> {
+export async function mayReadLedgers(subject: Subject): Promise<boolean> {
   const ledgers = (await subject.tables()).filter(({ name }) => LEDGERS.includes(name));
   const { mayUse } = await subject.access();
   return ledgers.every(({ mayRead }) => mayUse && mayRead);
@@ -47,8 +50,7 @@ async function mayReadLedgers(subject: Subject): Promise<boolean> {
 
 /** Indexes are left to their own check, as nodes work without them. */
 function isBehind(state: SchemaState, { schema }: Subject): boolean {
-  const pending = pendingMigrations(state, schema, readMigrations());
-  return !state.hasFunctions || pending.some(({ indexName }) => indexName === undefined);
+  return pendingMigrations(state, schema, readMigrations()).length > 0 || !state.hasFunctions;
 }
 
 function findingsIn(state: SchemaState, subject: Subject): Finding[] {
