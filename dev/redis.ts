@@ -3,12 +3,16 @@ import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import path from "node:path";
 
+import { Redis } from "ioredis";
+
 import { freePort } from "../src/support/free-port.ts";
 
 export interface PrivateRedis {
   host: string;
   port: number;
   url: string;
+  /** Sends one command, on a connection of its own. */
+  call(command: string, ...args: (string | number)[]): Promise<unknown>;
   /** Loses whatever is not on disk. */
   kill(): Promise<void>;
   /** Starts again on the same port. */
@@ -32,6 +36,14 @@ export async function startRedis(settings: string[] = []): Promise<PrivateRedis>
     host: HOST,
     port,
     url: `redis://${HOST}:${port}`,
+    async call(command, ...rest) {
+      const client = new Redis(port, HOST, { enableReadyCheck: false, retryStrategy: () => null });
+      try {
+        return await client.call(command, ...rest);
+      } finally {
+        client.disconnect();
+      }
+    },
     kill: () => kill(),
     async start() {
       kill = await launch(args);
