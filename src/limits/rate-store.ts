@@ -1,6 +1,14 @@
 import type { Budget, Confirmation, Grant, ReserveRequest } from "../db/budgets.ts";
 import type { RateLimit } from "../tasks/policy.ts";
 
+/** Names a reservation's twin, where there is one: see backed-store.ts. */
+interface Backed {
+  readonly backupSlot?: number;
+}
+
+export type StoreGrant = Grant & Backed;
+export type StoreConfirmation = Confirmation & Backed;
+
 /**
  * Keeps budgets of starts, on its server's clock.
  *
@@ -13,8 +21,8 @@ import type { RateLimit } from "../tasks/policy.ts";
  */
 export interface RateStore {
   /** The result is parallel to `requests`. A request for 0 only looks. */
-  reserve(requests: readonly ReserveRequest[]): Promise<Grant[]>;
-  confirm(confirmations: readonly Confirmation[]): Promise<void>;
+  reserve(requests: readonly ReserveRequest[]): Promise<StoreGrant[]>;
+  confirm(confirmations: readonly StoreConfirmation[]): Promise<void>;
   close(): void;
 }
 

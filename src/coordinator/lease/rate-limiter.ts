@@ -1,14 +1,14 @@
 import { noteSpentBudgets } from "../../db/budgets.ts";
-import type { Confirmation, Grant } from "../../db/budgets.ts";
 import type { Queryable } from "../../db/database.ts";
 import { readRareFields } from "../../db/job-record.ts";
 import type { Limit } from "../../db/lease.ts";
+import { BackedStore } from "../../limits/backed-store.ts";
 import { BudgetCache } from "../../limits/budget-cache.ts";
 import type { Account } from "../../limits/budget-cache.ts";
 import { postgresStore } from "../../limits/postgres-store.ts";
 import { budgetOf } from "../../limits/rate-store.ts";
-import type { RateStore } from "../../limits/rate-store.ts";
-import { monotonicNow } from "../../support/clock.ts";
+import type { RateStore, StoreConfirmation, StoreGrant } from "../../limits/rate-store.ts";
+import { monotonicNow, settlesWithin } from "../../support/clock.ts";
 import { ignore } from "../../support/deferred.ts";
 import { Loop } from "../../support/service.ts";
 import { RetryState } from "../../support/retry-state.ts";
@@ -23,13 +23,16 @@ const HOLD_MS = 1_000;
 /** With a margin for a thread that is held up between its claim and the handler. */
 const LAST_START_MS = MAX_WAIT_MS + 20;
 const CONFIRM_POLL_MS = 4;
+/** How long the first lease waits for a connection to Redis, and how long each later one does. */
+const FIRST_PATIENCE_MS = 250;
+const PATIENCE_MS = 10;
 
 interface Claim extends Account {
   readonly jobs: HeldJob[];
 }
 
 interface Reservation extends Claim {
-  readonly slot: number;
+  readonly grant: StoreGrant;
   readonly receipt: Receipt;
 }
 
@@ -44,9 +47,13 @@ export class RateLimiter {
   readonly #dispatcher: Dispatcher;
   readonly #budgets = new BudgetCache();
   readonly #confirmer = new Loop(() => this.#confirmStarted());
+  readonly #prober = new Loop(() => this.#probe());
   #store: Promise<RateStore> | undefined;
   #reservations: Reservation[] = [];
-  #retryAt = Infinity;
+  #firstLook: Promise<unknown> | undefined;
+  #hasLooked = false;
+  /** While the store is away: what to ask it about, and how soon. */
+  #retry: { readonly account: Account; readonly inMs: number } | undefined;
 
   constructor(context: NodeContext, db: Queryable, dispatcher: Dispatcher) {
     this.#context = context;
@@ -54,18 +61,21 @@ export class RateLimiter {
     this.#dispatcher = dispatcher;
     this.retries = new RetryState("check rate limits, so limited tasks wait", context.logger);
     this.#confirmer.start(Infinity);
+    this.#prober.start(Infinity);
   }
 
   /** How soon a job that a rate limit holds back may be able to start. */
   get reopensInMs(): number {
-    const at = this.retries.failures > 0 ? this.#retryAt : this.#budgets.nextOpening();
+    const at = this.#retry ? Infinity : this.#budgets.nextOpening();
     return Math.max(0, Math.ceil(at - monotonicNow()));
   }
 
   /** The limits for the next lease, by task id. */
   async limitsFor(tasks: readonly KnownTask[]): Promise<Record<number, Limit>> {
-    await this.#refresh(tasks);
-    const isAway = this.retries.failures > 0;
+    if (!this.#hasLooked) await this.#awaitFirstLook(tasks);
+    const stale = this.#retry ? [] : this.#budgets.takeStale(monotonicNow());
+    if (stale.length > 0) await this.#reserve(stale, () => 0);
+    const isAway = !this.#hasLooked || this.#retry !== undefined;
     const limits: Record<number, Limit> = {};
     for (const { id, name, policy } of tasks) {
       const { concurrency: cap, rateLimit } = policy ?? {};
@@ -86,37 +96,45 @@ export class RateLimiter {
     receipt.receivedAt = Math.min(monotonicNow(), askedAt + HOLD_MS - LAST_START_MS);
 
     for (const [index, claim] of claims.entries()) {
-      const { granted = 0, slot = 0 } = grants?.[index] ?? {};
-      for (const job of claim.jobs.splice(granted)) job.isRefused = true;
-      if (granted > 0) this.#reservations.push({ ...claim, slot, receipt });
+      const grant = grants?.[index];
+      for (const job of claim.jobs.splice(grant?.granted ?? 0)) job.isRefused = true;
+      if (grant?.granted) this.#reservations.push({ ...claim, grant, receipt });
     }
     this.#confirmer.hurry();
   }
 
   async stop(): Promise<void> {
-    const stopped = this.#confirmer.stop();
+    const stopped = Promise.all([this.#confirmer.stop(), this.#prober.stop()]);
     (await this.#store?.catch(() => undefined))?.close();
     await stopped;
   }
 
-  async #refresh(tasks: readonly KnownTask[]): Promise<void> {
-    const now = monotonicNow();
-    if (this.retries.failures > 0 && now < this.#retryAt) return;
-    const accounts = this.#budgets.takeStale(now);
-    // Any question will show whether the store is there.
-    const isDoubtful = this.retries.failures > 0 || this.#store === undefined;
+  /** Limited jobs are not leased before the store is known to be there. */
+  async #awaitFirstLook(tasks: readonly KnownTask[]): Promise<void> {
     const { name = "", policy } = tasks.find((task) => task.policy?.rateLimit) ?? {};
-    if (isDoubtful && accounts.length === 0 && policy?.rateLimit) {
-      accounts.push({ task: name, key: "", budget: budgetOf(name, "", policy.rateLimit) });
-    }
-    if (accounts.length > 0) await this.#reserve(accounts, () => 0);
+    if (!policy?.rateLimit) return;
+    const account = { task: name, key: "", budget: budgetOf(name, "", policy.rateLimit) };
+    const patienceMs = this.#firstLook ? PATIENCE_MS : FIRST_PATIENCE_MS;
+    this.#firstLook ??= this.#reserve([account], () => 0);
+    if (!this.#context.settings.redis) await this.#firstLook;
+    this.#hasLooked = await settlesWithin(this.#firstLook, patienceMs);
+    // So that this lease is not the last, as it would be for a node that runs once.
+    if (!this.#hasLooked) this.#context.events.emit("workAvailable");
+  }
+
+  /** Asks a store that is away whether it is back. No lease waits for the answer. */
+  async #probe(): Promise<number> {
+    if (this.#retry) await this.#reserve([this.#retry.account], () => 0);
+    if (this.#retry) return this.#retry.inMs;
+    this.#context.events.emit("workAvailable");
+    return Infinity;
   }
 
   /** Undefined if the store did not answer. */
   async #reserve<T extends Account>(
     accounts: readonly T[],
     wantedBy: (account: T) => number,
-  ): Promise<Grant[] | undefined> {
+  ): Promise<StoreGrant[] | undefined> {
     const requests = accounts.map((each) => ({
       ...each.budget,
       wanted: wantedBy(each),
@@ -125,19 +143,24 @@ export class RateLimiter {
     try {
       const grants = await (await this.#open()).reserve(requests);
       this.retries.succeeded();
+      this.#retry = undefined;
       this.#record(accounts, grants);
       return grants;
     } catch (error) {
-      this.#retryAt = monotonicNow() + this.retries.failed(error);
+      // Stopping closes the store under any question that is still open.
+      if (!this.#prober.isStarted) return undefined;
+      const inMs = this.retries.failed(error);
+      if (!this.#retry) this.#prober.start(inMs);
+      this.#retry = { account: accounts[0] as Account, inMs };
       return undefined;
     }
   }
 
-  #record(accounts: readonly Account[], grants: readonly Grant[]): void {
+  #record(accounts: readonly Account[], grants: readonly StoreGrant[]): void {
     const { pollInterval } = this.#context.settings;
     const now = monotonicNow();
     const spent = accounts.flatMap(({ task, key, budget }, index) => {
-      const grant = grants[index] as Grant;
+      const grant = grants[index] as StoreGrant;
       const forMs = this.#budgets.record({ task, key, budget }, grant, now, pollInterval);
       // A little over, so that the hint has no gap while the next window is being taken.
       return grant.remaining === 0 ? { task, key, forMs: forMs + MAX_WAIT_MS } : [];
@@ -149,14 +172,15 @@ export class RateLimiter {
     // A thread can be held up between claiming a job and making the call that the limit is for.
     const onCpu = this.#dispatcher.computing();
     const now = monotonicNow();
-    const confirmations: Confirmation[] = [];
-    this.#reservations = this.#reservations.filter(({ jobs, budget, slot, receipt }) => {
+    const confirmations: StoreConfirmation[] = [];
+    this.#reservations = this.#reservations.filter(({ jobs, budget, grant, receipt }) => {
       const started = jobs.filter((job) => job.startedAt !== undefined).length;
       const isUnderWay = jobs.some(
         (job) => !job.hasEnded && (job.startedAt === undefined || onCpu.includes(job)),
       );
       if (isUnderWay && now < receipt.receivedAt + LAST_START_MS) return true;
-      confirmations.push({ ...budget, slot, reserved: jobs.length, started });
+      const { slot, backupSlot } = grant;
+      confirmations.push({ ...budget, slot, backupSlot, reserved: jobs.length, started });
       return false;
     });
     // One that is lost only leaves its reservation standing.
@@ -166,11 +190,12 @@ export class RateLimiter {
 
   #open(): Promise<RateStore> {
     const { redis, schema } = this.#context.settings;
+    const postgres = postgresStore(this.#db);
     return (this.#store ??= redis
       ? import("../../limits/redis-store.ts").then(
-          ({ RedisStore }) => new RedisStore(redis, schema, this.#db),
+          ({ RedisStore }) => new BackedStore(new RedisStore(redis, schema, this.#db), postgres),
         )
-      : Promise.resolve(postgresStore(this.#db)));
+      : Promise.resolve(postgres));
   }
 }
 
