@@ -1,22 +1,15 @@
 import { describe, expect, onTestFinished, test } from "vitest";
 
-import { Database } from "../../src/db/database.ts";
-import { Schema } from "../../src/db/schema.ts";
+import { BackedStore } from "../../src/limits/backed-store.ts";
 import { postgresStore } from "../../src/limits/postgres-store.ts";
 import { RedisStore } from "../../src/limits/redis-store.ts";
 import { ownRedis } from "../support/network.ts";
-import { recordingLogger } from "../support/nodes.ts";
 import { describeWithProgram } from "../support/programs.ts";
-import { testQueue, times } from "../support/queue.ts";
+import { times } from "../support/queue.ts";
 import { until } from "../support/wait.ts";
+import { BUDGET, HOUR, newDatabase, reserve } from "./stores.ts";
 
-const HOUR = 3_600_000;
-const BUDGET = { bucket: "a", limit: 10, windowMs: HOUR, stepMs: 1, holdMs: HOUR };
-
-const reserve = async (store, wanted, changes = {}) =>
-  (await store.reserve([{ ...BUDGET, wanted, ...changes }]))[0];
-
-/** What both stores must do. `open` returns a function that connects to one new store. */
+/** What every store must do. `open` returns a function that connects to one new store. */
 function conformance(open) {
   test("grants up to the limit, and says when there is more", async () => {
     const store = (await open())();
@@ -49,8 +42,8 @@ function conformance(open) {
 
   test("a confirmation frees what did not start, and counts the rest for one window", async () => {
     const store = (await open())();
-    const { slot } = await reserve(store, 10);
-    await store.confirm([{ ...BUDGET, slot, reserved: 10, started: 4 }]);
+    const grant = await reserve(store, 10);
+    await store.confirm([{ ...BUDGET, ...grant, reserved: 10, started: 4 }]);
     const after = await reserve(store, 0);
     expect(after.remaining).toBe(6);
     expect(after.nextInMs / HOUR).toBeCloseTo(1, 1);
@@ -72,17 +65,6 @@ function conformance(open) {
   });
 }
 
-async function newDatabase() {
-  const { pool, schema } = await testQueue();
-  const { logger } = recordingLogger();
-  return new Database(pool, {
-    schema: new Schema(schema),
-    logger,
-    deadlineMs: 30_000,
-    noPreparedStatements: false,
-  });
-}
-
 describe("in PostgreSQL", () => {
   conformance(async () => {
     const db = await newDatabase();
@@ -100,6 +82,13 @@ describeWithProgram("redis-server", "in Redis", () => {
   conformance(async () => {
     const [redis, db] = [await ownRedis(), await newDatabase()];
     return () => connect(redis, db);
+  });
+
+  describe("backed by PostgreSQL", () => {
+    conformance(async () => {
+      const [redis, db] = [await ownRedis(), await newDatabase()];
+      return () => new BackedStore(connect(redis, db), postgresStore(db));
+    });
   });
 
   test("schemas do not share budgets", async () => {
