@@ -4,7 +4,7 @@ import { fileURLToPath } from "node:url";
 import { type FaultProxy, startFaultProxy } from "../fault-proxy.ts";
 import { HOWDAH_CLI } from "../node-process.ts";
 import type { EmbeddedPostgres } from "../postgres.ts";
-import type { PrivateRedis } from "../redis.ts";
+import type { RedisPair } from "../redis-pair.ts";
 import { type ChaosDatabase, STOCK_APPLICATION_NAME } from "./database.ts";
 import type { Life } from "./evidence.ts";
 import { LEASE_TIMEOUT_MS, SHUTDOWN_TIMEOUT_MS } from "./timing.ts";
@@ -46,7 +46,7 @@ export interface ClusterNode {
 export interface Servers {
   postgres: EmbeddedPostgres;
   /** Keeps the rate limits, if there is one. */
-  redis: PrivateRedis | undefined;
+  redis: RedisPair | undefined;
 }
 
 export interface Folders {
@@ -57,10 +57,11 @@ export interface Folders {
 /** The nodes under test, and the process manager that restarts them. */
 export class Cluster {
   readonly postgres: EmbeddedPostgres;
-  readonly redis: PrivateRedis | undefined;
+  readonly redis: RedisPair | undefined;
   readonly forceUnlocked: number[] = [];
-  /** A node rightly refuses to start without a database, so starts and outages take turns. */
+  /** A node rightly refuses to start without a database, so starts, crashes and locks take turns. */
   readonly startsAndOutages = new Turns();
+  readonly failovers = new Turns();
   readonly #database: ChaosDatabase;
   readonly #folders: Folders;
   readonly #nodes = new Map<NodeName, ClusterNode>();
@@ -119,6 +120,7 @@ export class Cluster {
           : proxy.url,
         // It would also hide the line by which graphile-worker says that it is ready.
         ...(isStock ? {} : { NO_LOG_SUCCESS: "1" }),
+        CHAOS_NODE: node,
         CHAOS_PROCESS: name,
         CHAOS_RECORD_FOLDER: this.#folders.records,
       },

@@ -19,6 +19,8 @@ const OUTAGE_SQLSTATE = /^(08|57P)/;
 
 export const STOCK_APPLICATION_NAME = "chaos-stock";
 
+export type LockedTable = "jobs" | "job_queues";
+
 export interface Backlog {
   /** Jobs that are locked or may still run, and locked queues. */
   pending: number;
@@ -75,10 +77,11 @@ export class ChaosDatabase {
        select (added.payload ->> 'key')::integer, added.id from fresh, graphile_worker.add_jobs(array(
          select (task, json_build_object('key', key, 'ms', ms, 'tenant', tenant), queue,
                  now() + (key - first_key) * interval '1 microsecond',
-                 "maxAttempts", "jobKey", null, null)::graphile_worker.job_spec
+                 "maxAttempts", "jobKey", case when "isForFault" then -1 end,
+                 null)::graphile_worker.job_spec
          from json_to_recordset($2)
            as job (key integer, task text, ms integer, tenant text, queue text,
-                   "maxAttempts" smallint, "jobKey" text)
+                   "maxAttempts" smallint, "jobKey" text, "isForFault" boolean)
        )) as added
        where (added.payload ->> 'key')::integer = any ($3)`,
       [
@@ -115,6 +118,16 @@ export class ChaosDatabase {
       [keys],
     );
     return new Set(rows.map(({ key }) => key));
+  }
+
+  /** Keeps everyone from the table, readers too, as a migration does. */
+  async lockTable(table: LockedTable, ms: number): Promise<void> {
+    await this.query(
+      `do $$ begin
+         lock table graphile_worker._private_${table};
+         perform pg_sleep(${ms / 1_000});
+       end $$`,
+    );
   }
 
   /** Does what an operator must after a stock node's death. Returns the keys of the freed jobs. */

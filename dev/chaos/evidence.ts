@@ -10,6 +10,8 @@ export interface PlannedJob {
   maxAttempts: number;
   /** Carried in the payload of a limited job. */
   tenant?: string;
+  /** Set if a fault adds it, and no burst does. It goes before all others. */
+  isForFault?: true;
   /** Its `job_key`. */
   jobKey?: string;
   /** The key of the job whose replacement adds it. */
@@ -79,7 +81,10 @@ export type FaultKind =
   | "cut"
   | "lost replies"
   | "swallow"
-  | "partition";
+  | "partition"
+  | "table lock"
+  | "stalled log"
+  | "Redis failover";
 
 export interface Fault {
   kind: FaultKind;

@@ -1,4 +1,6 @@
 // Stock nodes honour no limits or timeouts, so they load only ./tasks. Howdah nodes load this file.
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 
 import { defineTask } from "howdah";
@@ -38,4 +40,21 @@ const hanging = Object.entries(TIMEOUTS).map(([name, timeout]) => [
   }),
 ]);
 
-export default Object.fromEntries([...limited, ...hanging]);
+/** A megabyte, which is several times what a pipe holds. */
+async function chatter({ ms }, { logger }) {
+  for (let line = 0; line < 250; line++) logger.info("chatter ".repeat(500));
+  await sleep(ms);
+}
+
+/** A program that inherits the pipe makes it blocking, for the node too and for good. */
+async function spawnAndChatter(payload, helpers) {
+  await once(spawn("exit", { shell: true, stdio: "inherit" }), "exit");
+  await chatter(payload, helpers);
+}
+
+// Named after the node, so that a fault can pick the one that logs.
+const chattering = Object.entries({ chatter, spawn_and_chatter: spawnAndChatter }).map(
+  ([name, handler]) => [`${name}_on_${process.env.CHAOS_NODE}`, recorded(handler)],
+);
+
+export default Object.fromEntries([...limited, ...hanging, ...chattering]);

@@ -4,28 +4,41 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import path from "node:path";
 
-import { Command, InvalidArgumentError } from "commander";
+import { Command, InvalidArgumentError, Option } from "commander";
 
 import { showProgress } from "../progress.ts";
 import { hasRedisServer } from "../redis.ts";
 import { runScript } from "../script.ts";
 import { checkEvidence } from "./checker.ts";
+import type { FaultKind } from "./evidence.ts";
+import { FAULT_KINDS } from "./fault-plan.ts";
 import { runChaos } from "./run.ts";
 import { formatSummary } from "./summary.ts";
+
+interface Flags {
+  seed?: number;
+  jobs: number;
+  faults: number;
+  only?: FaultKind[];
+  redis?: true;
+  keep?: true;
+}
 
 const options = new Command("npm run chaos --")
   .description("Runs Howdah and graphile-worker nodes under faults, and checks what they did.")
   .option("--seed <number>", "decides the jobs and the faults (default: a new one)", wholeNumber)
   .option("--jobs <count>", "how many jobs to add", wholeNumber, 200_000)
   .option("--faults <count>", "how many faults to cause", wholeNumber, 100)
-  .option("--redis", "start a Redis, and keep the rate limits there (needs redis-server)")
+  .addOption(new Option("--only <kinds...>", "cause only these faults").choices(FAULT_KINDS))
+  .option("--redis", "keep the rate limits in a Redis that fails over (needs redis-server)")
   .option("--keep", "keep the record and the logs even if all is well")
   .parse()
-  .opts<{ seed?: number; jobs: number; faults: number; redis?: true; keep?: true }>();
+  .opts<Flags>();
 
 await runScript("chaos run", async (signal) => {
-  const { seed = randomInt(1_000_000), jobs, faults, redis, keep } = options;
+  const { seed = randomInt(1_000_000), jobs, faults, only, redis, keep } = options;
   if (redis && !hasRedisServer()) throw new Error("--redis needs redis-server on the PATH");
+  if (!redis && only?.includes("Redis failover")) throw new Error("a failover needs --redis");
   const folder = mkdtempSync(path.join(tmpdir(), "howdah-chaos-"));
   console.log(
     `Chaos run with --seed ${seed} --jobs ${jobs} --faults ${faults}${redis ? " --redis" : ""}`,
@@ -35,9 +48,16 @@ await runScript("chaos run", async (signal) => {
   const onAdded = (added: number): void => progress.update(added, jobs);
   let hasPassed = false;
   try {
-    const run = await runChaos({ seed, jobs, faults, redis, folder, signal, onAdded }).finally(() =>
-      progress.close(),
-    );
+    const run = await runChaos({
+      seed,
+      jobs,
+      faults,
+      only,
+      redis,
+      folder,
+      signal,
+      onAdded,
+    }).finally(() => progress.close());
     const findings = checkEvidence(run.evidence);
     console.log(formatSummary(run, findings));
     const violations = findings.flatMap((finding) => finding.violations).length;

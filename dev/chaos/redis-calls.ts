@@ -1,13 +1,8 @@
-import { Redis } from "ioredis";
+import type { RedisPair } from "../redis-pair.ts";
 
-/** How many scripts the server has run, which shows whether the nodes really used it. */
-export async function countRedisCalls(url: string): Promise<number> {
-  const redis = new Redis(url);
-  try {
-    const stats = await redis.info("commandstats");
-    const counts = [...stats.matchAll(/^cmdstat_eval(?:sha)?:calls=(\d+)/gm)];
-    return counts.reduce((sum, [, calls]) => sum + Number(calls), 0);
-  } finally {
-    redis.disconnect();
-  }
+/** How many scripts the servers have run, which shows whether the nodes really used them. */
+export async function countRedisCalls({ servers }: RedisPair): Promise<number> {
+  const stats = await Promise.all(servers.map((server) => server.call("info", "commandstats")));
+  const counts = [...stats.join("\n").matchAll(/^cmdstat_eval(?:sha)?:calls=(\d+)/gm)];
+  return counts.reduce((sum, [, calls]) => sum + Number(calls), 0);
 }

@@ -2,13 +2,13 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import path from "node:path";
 
 import { startPostgres } from "../postgres.ts";
-import { type PrivateRedis, startRedis } from "../redis.ts";
+import { type RedisPair, startRedisPair } from "../redis-pair.ts";
 import { Activities } from "./activities.ts";
 import { BacklogWatch } from "./backlog-watch.ts";
 import { Cluster } from "./cluster.ts";
 import { ChaosDatabase } from "./database.ts";
-import type { Evidence } from "./evidence.ts";
-import { planFaults } from "./fault-plan.ts";
+import type { Evidence, FaultKind } from "./evidence.ts";
+import { FAULT_KINDS, planFaults } from "./fault-plan.ts";
 import { LIMITS } from "./limits.js";
 import { seededRandom } from "./random.ts";
 import { countRedisCalls } from "./redis-calls.ts";
@@ -22,7 +22,11 @@ export interface ChaosOptions {
   seed: number;
   jobs: number;
   faults: number;
-  /** Keeps the rate limits in a Redis of the run's own. */
+  /** The kinds of fault to cause, if not all. */
+  only?: readonly FaultKind[];
+  /** From one fault to the next, on average. */
+  spacingMs?: number;
+  /** Keeps the rate limits in a Redis of the run's own, which has a replica to fail over to. */
   redis?: boolean;
   /** Receives the handlers' record, the nodes' logs and the rest of the evidence. */
   folder: string;
@@ -41,7 +45,7 @@ export interface ChaosRun {
 }
 
 export async function runChaos(options: ChaosOptions): Promise<ChaosRun> {
-  const redis = options.redis ? await startRedis() : undefined;
+  const redis = options.redis ? await startRedisPair() : undefined;
   try {
     return await runCluster(options, redis);
   } finally {
@@ -49,18 +53,20 @@ export async function runChaos(options: ChaosOptions): Promise<ChaosRun> {
   }
 }
 
-async function runCluster(
-  options: ChaosOptions,
-  redis: PrivateRedis | undefined,
-): Promise<ChaosRun> {
+async function runCluster(options: ChaosOptions, redis: RedisPair | undefined): Promise<ChaosRun> {
   const startedAt = now();
   const folders = {
     records: path.join(options.folder, "records"),
     logs: path.join(options.folder, "logs"),
   };
   for (const folder of Object.values(folders)) mkdirSync(folder, { recursive: true });
-  const jobs = planJobs(options.jobs, seededRandom(options.seed, "jobs"));
-  const plan = planFaults(options.faults, seededRandom(options.seed, "faults"));
+  const workload = planJobs(options.jobs, seededRandom(options.seed, "jobs"));
+  const kinds = options.only ?? FAULT_KINDS.filter((kind) => redis ?? kind !== "Redis failover");
+  const plan = planFaults(
+    { count: options.faults, kinds, firstKey: workload.length },
+    seededRandom(options.seed, "faults"),
+  );
+  const jobs = [...workload, ...plan.flatMap((fault) => fault.job ?? [])];
 
   // Swallowed connections stay open on the server until its next crash.
   const postgres = await startPostgres({ settings: { fsync: "on", max_connections: "300" } });
@@ -73,8 +79,9 @@ async function runCluster(
     await options.sabotage?.(database);
 
     const watch = new BacklogWatch(database, activities.signal);
+    const { spacingMs, onAdded } = options;
     const events = await watch.during(
-      storm({ cluster, database, activities, jobs, plan, onAdded: options.onAdded }),
+      storm({ cluster, database, activities, jobs, plan, spacingMs, onAdded }),
     );
     await watch.untilDrained();
     const settled = await database.tables();
@@ -96,7 +103,7 @@ async function runCluster(
     return {
       evidence: { ...observed, jobs, runs: readRuns(folders.records) },
       addsInDoubt: database.addsInDoubt,
-      redisCalls: redis && (await countRedisCalls(redis.url)),
+      redisCalls: redis && (await countRedisCalls(redis)),
       elapsedMs: now() - startedAt,
     };
   } catch (error) {

@@ -16,10 +16,14 @@ export interface StormParts {
   activities: Activities;
   jobs: readonly PlannedJob[];
   plan: readonly PlannedFault[];
+  /** From one fault to the next, on average. */
+  spacingMs?: number;
   onAdded?: (jobs: number) => void;
 }
 
 const FAULT_SPACING_MS = 1_500;
+/** After a wait for a node or a server, faults come this close until they are on time again. */
+const CATCH_UP_SPACING_MS = 500;
 const BATCH_SIZE = 100;
 
 /**
@@ -32,39 +36,42 @@ export async function storm({
   activities,
   jobs: allJobs,
   plan,
+  spacingMs = FAULT_SPACING_MS,
   onAdded,
 }: StormParts): Promise<Pick<Evidence, "faults" | "interventions" | "addedAt">> {
   const { signal } = activities;
   const faults: Fault[] = [];
   const producer = new Turns();
   const operator = new Operator(database, activities, allJobs);
-  const jobs = allJobs.filter((job) => job.replaces === undefined);
+  const jobs = allJobs.filter((job) => job.replaces === undefined && !job.isForFault);
   const addedAt: number[] = [];
   let released = 0;
 
-  async function add(batch: readonly PlannedJob[], total: number): Promise<void> {
+  async function add(batch: readonly PlannedJob[]): Promise<void> {
     for (const { key } of batch) addedAt[key] = now();
     await database.add(batch);
     operator.attendTo(batch);
-    onAdded?.(total);
   }
 
   function releaseJobs(until: number): void {
     while (released < until) {
       const batch = jobs.slice(released, Math.min(released + BATCH_SIZE, until));
       const total = (released += batch.length);
-      activities.add(producer.take(() => add(batch, total)));
+      activities.add(producer.take(() => add(batch)).then(() => onAdded?.(total)));
     }
   }
 
+  const stage = { cluster, database, addJob: (job: PlannedJob) => add([job]) };
+  const startedAt = now();
   for (const [index, fault] of plan.entries()) {
     const [firstVictim] = fault.nodes;
     if (firstVictim) await cluster.node(firstVictim).turns.idle();
     await cluster.startsAndOutages.idle();
     releaseJobs(Math.ceil((jobs.length * (index + 1)) / plan.length));
     await sleep(fault.delayMs, undefined, { signal });
-    activities.add(inflict(cluster, fault).then((hits) => faults.push(...hits)));
-    await sleep(FAULT_SPACING_MS - fault.delayMs, undefined, { signal });
+    activities.add(inflict(stage, fault).then((hits) => faults.push(...hits)));
+    const nextInMs = startedAt + (index + 1) * spacingMs - now();
+    await sleep(Math.max(nextInMs, CATCH_UP_SPACING_MS - fault.delayMs), undefined, { signal });
   }
   releaseJobs(jobs.length);
   await activities.finish();

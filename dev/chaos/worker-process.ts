@@ -1,5 +1,6 @@
 import { type ChildProcess, spawn } from "node:child_process";
-import { closeSync, openSync, readFileSync } from "node:fs";
+import { closeSync, createWriteStream, openSync, readFileSync, type WriteStream } from "node:fs";
+import type { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 
 import type { Life } from "./evidence.ts";
@@ -16,6 +17,8 @@ export interface WorkerCommand {
 
 const READY_LINE = /Ready to run|looking for jobs/;
 const START_TIMEOUT_MS = 30_000;
+/** An earlier fault may keep a node from leasing the job that logs. */
+const BACK_UP_TIMEOUT_MS = 15_000;
 /** A process that overstays its shutdown timeout is killed, which the checker then reports. */
 const STOP_TIMEOUT_MS = SHUTDOWN_TIMEOUT_MS + 1_000;
 
@@ -25,6 +28,8 @@ export class WorkerProcess {
   readonly ended: Promise<Life>;
   readonly #child: ChildProcess;
   readonly #logFile: string;
+  readonly #output: Readable;
+  readonly #log: WriteStream;
   #told: Life["told"];
 
   constructor({ name, isStock, args, env, logFile }: WorkerCommand) {
@@ -35,9 +40,12 @@ export class WorkerProcess {
     this.#child = spawn(process.execPath, args, {
       cwd: import.meta.dirname,
       env,
-      stdio: ["ignore", log, log],
+      stdio: ["ignore", "pipe", log],
     });
     closeSync(log);
+    this.#output = this.#child.stdout as Readable;
+    this.#log = createWriteStream(logFile, { fd: openSync(logFile, "a") });
+    this.resumeReading();
 
     const killNow = (): void => this.signal("SIGKILL");
     process.on("exit", killNow);
@@ -61,6 +69,25 @@ export class WorkerProcess {
       }
       await sleep(20);
     }
+  }
+
+  /** Leaves its standard output unread, as a log shipper that hangs does. */
+  stopReading(): void {
+    this.#output.unpipe(this.#log);
+  }
+
+  resumeReading(): void {
+    this.#output.pipe(this.#log);
+  }
+
+  /** Resolves with true once our own buffer is full, so that whatever follows stays in the pipe. */
+  async outputBacksUp(): Promise<boolean> {
+    const deadline = now() + BACK_UP_TIMEOUT_MS;
+    while (this.#output.readableLength < this.#output.readableHighWaterMark) {
+      if (!this.isRunning || now() > deadline) return false;
+      await sleep(20);
+    }
+    return true;
   }
 
   signal(signal: NodeJS.Signals): void {

@@ -9,7 +9,7 @@ const QUEUE_COUNT = 40;
 const TENANT_COUNT = 3;
 const DEFAULT_ATTEMPTS = 25;
 /** Enough that a burst fills every limit, and few enough that the backlog drains with the run. */
-const LIMITED_SHARE = 0.08;
+const LIMITED_SHARE = 0.06;
 /** Few, as each that ignores its signal costs a thread. */
 const HANGING_SHARE = 0.002;
 /** The jobs that are cancelled, replaced or removed. */

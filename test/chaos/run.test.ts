@@ -30,10 +30,15 @@ test(
   "a short run with every kind of fault breaks no guarantee",
   { timeout: TIMEOUT_MS },
   async ({ signal }) => {
-    const { evidence, violations } = await chaos({ jobs: 8_000, faults: 10, signal });
+    const { evidence, violations } = await chaos({
+      jobs: 8_000,
+      faults: 14,
+      spacingMs: 1_000,
+      signal,
+    });
 
     expect(violations).toEqual([]);
-    expect(new Set(evidence.faults.map((fault) => fault.kind)).size).toBe(8);
+    expect(new Set(evidence.faults.map((fault) => fault.kind)).size).toBe(10);
     const filled = [...rateUsage(evidence), ...capUsage(evidence)]
       .filter(({ counted, limit }) => counted.length === limit)
       .map(({ run }) => evidence.jobs[run.key].task);
@@ -72,12 +77,19 @@ test(
 );
 
 test.skipIf(!hasRedisServer())(
-  "the nodes can keep their rate limits in Redis",
+  "the nodes can keep their rate limits in a Redis that fails over",
   { timeout: TIMEOUT_MS },
   async ({ signal }) => {
-    const { redisCalls, violations } = await chaos({ jobs: 300, faults: 0, redis: true, signal });
+    const faults = { faults: 1, only: ["Redis failover"], spacingMs: 0 };
+    const { evidence, redisCalls, violations } = await chaos({
+      jobs: 300,
+      ...faults,
+      redis: true,
+      signal,
+    });
 
     expect(violations).toEqual([]);
+    expect(evidence.faults).toMatchObject([{ kind: "Redis failover" }]);
     expect(redisCalls).toBeGreaterThan(0);
   },
 );

@@ -31,10 +31,15 @@ const TIMER_SLACK_MS = 2;
 /** A handler may still be lent a connection that was swallowed while idle this long ago. */
 const IDLE_CONNECTION_MS = 10_000;
 
-/** How long after a fault's end a node may still be unable to write, by its own timeouts. */
-const AFTERMATH_MS: Record<FaultKind, number> = {
-  kill: 0,
-  restart: 0,
+/** The backoff after a write that a table lock has held past its deadline. */
+const LOCK_AFTERMATH_MS = 250;
+
+/**
+ * The faults that keep a node from the database, and how long after their end it may still be unable
+ * to write, by its own timeouts. A stalled log and a Redis failover are not among them, and excuse
+ * nothing. Nor is a table lock, which only holds results back.
+ */
+const AFTERMATH_MS: Partial<Record<FaultKind, number>> = {
   freeze: 0,
   cut: 500,
   "lost replies": 1_000,
@@ -52,6 +57,8 @@ interface ProcessRecord {
   life: Life;
   suffered: Fault[];
   outages: Span[];
+  /** The times in which it could not write a result: its outages, and table locks. */
+  writeDelays: Span[];
   silences: Silence[];
 }
 
@@ -74,11 +81,15 @@ export class Timeline {
       );
       const outages = suffered
         .filter(({ kind }) => isOutage(kind))
-        .map(({ kind, start, end }) => ({ start, end: end + AFTERMATH_MS[kind] }));
+        .map(({ kind, start, end }) => ({ start, end: end + (AFTERMATH_MS[kind] ?? 0) }));
+      const locks = suffered
+        .filter(({ kind }) => kind === "table lock")
+        .map(({ start, end }) => ({ start, end: end + LOCK_AFTERMATH_MS }));
       this.#processes.set(life.process, {
         life,
         suffered,
         outages: chains(outages, WRITE_LAG_MS).map(spanOf),
+        writeDelays: chains([...outages, ...locks], WRITE_LAG_MS).map(spanOf),
         silences: life.isStock ? [] : silencesPastLease(suffered),
       });
     }
@@ -107,7 +118,7 @@ export class Timeline {
   outageDuring(process: string, span: Span): Fault | undefined {
     return this.#about(process).suffered.find(({ kind, start, end }) => {
       const isSwallowing = kind === "swallow" || kind === "partition";
-      const aftermathMs = isSwallowing ? IDLE_CONNECTION_MS : AFTERMATH_MS[kind];
+      const aftermathMs = isSwallowing ? IDLE_CONNECTION_MS : (AFTERMATH_MS[kind] ?? 0);
       return isOutage(kind) && overlap({ start, end: end + aftermathMs }, span);
     });
   }
@@ -150,11 +161,11 @@ export class Timeline {
 
   /** The loss, if any, that began before `by` and may have found this run's result unwritten. */
   lossOf(run: Run, by: number): Loss | undefined {
-    const { life, outages, silences } = this.#about(run.process);
+    const { life, writeDelays, silences } = this.#about(run.process);
     // A result waits for the job's statement to end, even past the grace.
     const endedAt = this.isInStatement(run) ? (run.end ?? life.end) : this.endOf(run);
     const dueAt = endedAt + WRITE_LAG_MS;
-    const delay = outages.find((outage) => overlap(outage, { start: endedAt, end: dueAt }));
+    const delay = writeDelays.find((each) => overlap(each, { start: endedAt, end: dueAt }));
     const writtenBy = delay ? Math.max(dueAt, delay.end + WRITE_LAG_MS) : dueAt;
     return [...silences, ...this.#death(life)].find(
       (loss) => run.start <= loss.end + WAKING_MS && loss.start <= Math.min(writtenBy, by),
@@ -184,7 +195,7 @@ export class Timeline {
 }
 
 function isOutage(kind: FaultKind): boolean {
-  return kind !== "kill" && kind !== "restart";
+  return kind in AFTERMATH_MS;
 }
 
 /** A database crash can lengthen a silence, but is none by itself: it silences the peers too. */
