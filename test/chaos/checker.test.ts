@@ -13,6 +13,7 @@ import {
   run,
   tables,
   UNFINISHED,
+  violated,
 } from "./evidence.ts";
 
 cases(
@@ -187,4 +188,17 @@ test("tells apart two runs of one attempt on one thread", () => {
     { key: 7, start: 5, end: 9, abort: { cause: "fenced", at: 6 } },
     { key: 7, start: 8 },
   ]);
+});
+
+test("a thread that wakes past its lease may finish starting one job, and no second", () => {
+  const changes = (keys) => ({
+    jobs: keys.map((key) => job(key)),
+    faults: [fault("freeze", "a", 10_000, 13_000)],
+    runs: [
+      ...keys.map((key) => run(key, "b", 12_500)),
+      ...keys.map((key) => run(key, "a", 13_000 + key)),
+    ],
+  });
+  expect(violated(changes([1]))).toEqual([]);
+  expect(violated(changes([1, 2]))).toEqual(["Run again"]);
 });

@@ -11,6 +11,7 @@ export function checkRepeats(evidence: Evidence): Finding {
     evidence.jobs.filter((job) => job.maxAttempts === 1).map((job) => job.key),
   );
   const latest = new Map<number, Run>();
+  const heldUp = timeline.heldUpByFreezes(evidence.runs);
 
   for (const run of evidence.runs) {
     const earlier = latest.get(run.key);
@@ -19,11 +20,20 @@ export function checkRepeats(evidence: Evidence): Finding {
     const description = `${describeRun(run)} repeats ${describeRun(earlier)}`;
     if (singleAttempt.has(run.key)) {
       finding.violations.push(`${description}, with maxAttempts 1`);
+    } else if (heldUp.has(run) && lostWhileStarting(run, earlier, timeline)) {
+      judge(finding, "frozen past the lease while starting", description);
+      latest.set(run.key, earlier);
     } else if (!isRetry(earlier, timeline.endOf(earlier), run)) {
       judge(finding, timeline.lossOf(earlier, run.start)?.cause, description);
     }
   }
   return finding;
+}
+
+/** The job went to a peer between the thread's claim and the handler's first line. */
+function lostWhileStarting(run: Run, other: Run, timeline: Timeline): boolean {
+  const silence = timeline.silenceDuring(run);
+  return silence !== undefined && other.start >= silence.reapableFrom;
 }
 
 function isRetry(earlier: Run, endedAt: number, run: Run): boolean {
