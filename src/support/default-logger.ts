@@ -1,39 +1,47 @@
 import { createRequire } from "node:module";
 
-import type { DestinationStream, pino as Pino } from "pino";
+import type { pino as Pino } from "pino";
 import type { prettyFactory as PrettyFactory } from "pino-pretty";
 
+import { messageOf } from "./errors.ts";
 import { Logger, METHOD_OF_LEVEL } from "./logger.ts";
+import type { LogMeta } from "./logger.ts";
+import { outlets } from "./output.ts";
 import { printable } from "./printable.ts";
 
 // Loaded on first use: an application with a logger of its own needs neither.
 const load = createRequire(import.meta.url);
 
+/** pino would write these twice, and a parser keeps only one of the two. */
+const PINO_KEYS = ["level", "time", "msg"];
+
 /** pino JSON on standard output, or plain lines if that is a terminal. */
 export function createDefaultLogger(debug: boolean): Logger {
   const { pino } = load("pino") as { pino: typeof Pino };
+  const format = process.stdout.isTTY ? readableLine() : (line: string) => line;
   const log = pino(
     { level: debug ? "debug" : "info", serializers: { error: pino.stdSerializers.err } },
-    batchedOutput(process.stdout.isTTY ? readableLine() : (line) => line),
+    { write: (line) => outlets.stdout.write(format(line)) },
   );
   return new Logger((scope) => (level, message, meta) => {
-    log[METHOD_OF_LEVEL[level]]({ ...meta, ...scope }, "%s", message);
+    const method = METHOD_OF_LEVEL[level];
+    try {
+      log[method](withoutClashes({ ...meta, ...scope }), "%s", message);
+    } catch (error) {
+      // pino lets through what a getter throws, and cannot take a frozen error.
+      const { taskIdentifier, jobId } = scope;
+      log[method]({ taskIdentifier, jobId, metaError: messageOf(error) }, "%s", messageOf(message));
+    }
   });
 }
 
-/** One write for all the lines of a turn, such as those of a chunk of jobs. */
-function batchedOutput(format: (line: string) => string): DestinationStream {
-  let pending = "";
-  const flush = (): void => {
-    if (pending !== "") process.stdout.write(pending);
-    pending = "";
-  };
-  return {
-    write(line) {
-      if (pending === "") queueMicrotask(flush);
-      pending += format(line);
-    },
-  };
+function withoutClashes(fields: LogMeta): LogMeta {
+  for (const key of PINO_KEYS) {
+    if (!(key in fields)) continue;
+    fields[`_${key}`] = fields[key];
+    fields[key] = undefined;
+  }
+  return fields;
 }
 
 function readableLine(): (line: string) => string {
