@@ -2,8 +2,6 @@
 
 import { makeServices } from "../client/services.ts";
 import { messageOf } from "../support/errors.ts";
-import { Logger } from "../support/logger.ts";
-import type { LogMeta } from "../support/logger.ts";
 import { ABORT_GRACE_MS, uncaughtCause } from "../tasks/abort.ts";
 import type { LeftoverWatcher } from "../tasks/leftovers.ts";
 import { loadTasks } from "../tasks/load.ts";
@@ -11,10 +9,19 @@ import { prepareTasks } from "../tasks/loaded-tasks.ts";
 import type { LoadedTasks } from "../tasks/loaded-tasks.ts";
 import type { Ending } from "../tasks/outcome.ts";
 import { JobRunner } from "./job-runner.ts";
+import { LogCredit } from "./log-credit.ts";
 import { PermitPool } from "./permit-pool.ts";
 import { toPortable } from "./portable.ts";
-import type { Order, Report, SetupResult, ThreadSetup } from "./protocol.ts";
+import type {
+  LogReport,
+  Order,
+  OutputReport,
+  Report,
+  SetupResult,
+  ThreadSetup,
+} from "./protocol.ts";
 import { ExecutorStatus, Slots } from "./slots.ts";
+import { redirectConsole, threadLogger } from "./thread-output.ts";
 
 let runner: JobRunner | undefined;
 let loaded: LoadedTasks | undefined;
@@ -22,10 +29,13 @@ let pool: PermitPool | undefined;
 
 export async function setUp(setup: ThreadSetup): Promise<SetupResult> {
   const send = (report: Report): void => setup.port.postMessage(report);
-  const logger = new Logger((scope) => (level, message: unknown, meta) => {
-    const portableMeta = toPortable(meta) as LogMeta | undefined;
-    send({ type: "log", level, message: messageOf(message), meta: portableMeta, scope });
-  });
+  const credit = new LogCredit(setup.logCredit);
+  const sendLine = (report: LogReport | OutputReport): void => {
+    credit.spend(report);
+    send(report);
+  };
+  const logger = threadLogger(sendLine);
+  redirectConsole(sendLine);
   const watchLeftover = leftoverWatcher(send);
   pool = new PermitPool(setup.poolConfig, send, watchLeftover);
   setup.port.on("message", (order: Order) => {
@@ -82,7 +92,7 @@ function leftoverWatcher(send: (report: Report) => void): LeftoverWatcher {
 
 export async function close(): Promise<void> {
   await loaded?.close();
-  // A thread's output goes through the main thread, and what is still on its way would be lost.
+  // Output may still wait behind what a preloaded module wrote, which goes Node's own way.
   const flushed = [process.stdout, process.stderr].map(
     (stream) => new Promise((resolve) => stream.write("", resolve)),
   );

@@ -6,6 +6,7 @@ import type { PoolConfig } from "pg";
 
 import type { ClientSettings } from "../client/services.ts";
 import type { LogLevel, LogMeta, LogScope } from "../support/logger.ts";
+import type { StreamName } from "../support/outlet.ts";
 import type { AbortCause } from "../tasks/abort.ts";
 import type { TaskFile } from "../tasks/discover.ts";
 import type { Leftover } from "../tasks/leftovers.ts";
@@ -79,6 +80,13 @@ export interface LogReport {
   readonly scope: LogScope;
 }
 
+/** What a thread wrote to its standard output or error. */
+export interface OutputReport {
+  readonly type: "output";
+  readonly stream: StreamName;
+  readonly data: string | Uint8Array;
+}
+
 /** A thread may have as many database connections as it holds permits. */
 export interface PermitReport {
   readonly type: "permit-wanted" | "permit-returned";
@@ -97,7 +105,7 @@ export interface AddReport {
 }
 
 export type Report =
-  JobReport | TaintReport | LeftoverReport | LogReport | AddReport | PermitReport;
+  JobReport | TaintReport | LeftoverReport | LogReport | OutputReport | AddReport | PermitReport;
 export type Order = JobOrder | PermitOrder;
 
 export interface ThreadSetup {
@@ -105,6 +113,7 @@ export interface ThreadSetup {
   readonly executorId: number;
   readonly slots: Int32Array;
   readonly status: SharedArrayBuffer;
+  readonly logCredit: SharedArrayBuffer;
   readonly taskFiles: readonly TaskFile[];
   readonly settings: ClientSettings & TaskSettings;
   readonly reportsAdds: boolean;

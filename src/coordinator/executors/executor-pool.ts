@@ -1,20 +1,28 @@
 import { backoffDelay } from "../../support/backoff.ts";
-import { settlesWithin } from "../../support/clock.ts";
-import { ignore } from "../../support/deferred.ts";
-import { messageOf } from "../../support/errors.ts";
+import { MAX_TIMER_MS, monotonicNow, settlesWithin } from "../../support/clock.ts";
+import { deferred, ignore } from "../../support/deferred.ts";
+import { HowdahError, messageOf } from "../../support/errors.ts";
 import type { TaskInfo } from "../../tasks/policy.ts";
 import type { Slots } from "../../worker-thread/slots.ts";
 import type { NodeContext } from "../context.ts";
 import type { Executor, ExecutorFactory, Exit } from "./executor.ts";
+import { prepareHost } from "./host.ts";
 
 /** Retired threads may be as many again as those at work. */
 const MAX_THREADS_FACTOR = 2;
 const MAX_LOAD_FAILURES = 5;
+/** How many lease timeouts loading may take. Generous, since a setup module may fetch a large model. */
+const LOAD_LEASES = 20;
+/** A node stays ready for this long while its only threads are loading. */
+const SLOW_LOAD_MS = 2_000;
 
 interface Member {
   readonly executor: Executor;
   /** Stands for the version of the tasks that it has loaded. */
   readonly factory: ExecutorFactory;
+  readonly startedAt: number;
+  /** The executor's own promise, with a deadline. */
+  readonly loaded: Promise<TaskInfo[]>;
   /** A retired one gets no more jobs, and is dismissed when its last has ended. */
   phase: "loading" | "serving" | "retired" | "dismissed";
 }
@@ -26,6 +34,7 @@ export class ExecutorPool {
   readonly #prepare: () => Promise<ExecutorFactory>;
   readonly #size: number;
   readonly #members = new Set<Member>();
+  readonly #stopped = deferred();
   #factory: ExecutorFactory | undefined;
   #lastId = 0;
   #loadFailures = 0;
@@ -38,12 +47,16 @@ export class ExecutorPool {
     this.#slots = slots;
     this.#prepare = prepare;
     this.#size = Math.max(1, context.settings.threads);
+    prepareHost(context);
   }
 
   /** Why no job can run, if none can. */
   get problem(): string | undefined {
     if (this.open().length > 0) return undefined;
     if (this.#loadFailures > 0) return `No thread can start. ${this.#loadError}`;
+    const isSlow = ({ phase, startedAt }: Member): boolean =>
+      phase === "loading" && monotonicNow() - startedAt > SLOW_LOAD_MS;
+    if (this.#current().some(isSlow)) return "The new threads are still loading the tasks";
     const isStuck = this.#current().every(({ executor }) => executor.isKilled);
     return isStuck && !this.#hasRoom() ? "Every thread is stuck in a native call" : undefined;
   }
@@ -68,7 +81,7 @@ export class ExecutorPool {
     if (this.#isStopped) throw new Error("The node has stopped");
     const members = Array.from({ length: this.#size }, () => this.#start(factory));
     try {
-      const tasks = await Promise.race(members.map(({ executor }) => executor.loaded));
+      const tasks = await Promise.race(members.map(({ loaded }) => loaded));
       this.#factory = factory;
       this.#loadFailures = 0;
       return tasks;
@@ -94,6 +107,7 @@ export class ExecutorPool {
   /** Threads that have not closed in time are ended. */
   async stop(withinMs: number): Promise<void> {
     this.#isStopped = true;
+    this.#stopped.resolve();
     clearTimeout(this.#backoff);
     const members = [...this.#members];
     for (const member of members) this.#dismiss(member);
@@ -149,14 +163,31 @@ export class ExecutorPool {
 
   #start(factory: ExecutorFactory): Member {
     const executor = factory(++this.#lastId);
-    const member: Member = { executor, factory, phase: "loading" };
+    const loaded = this.#loadInTime(executor);
+    const member: Member = {
+      executor,
+      factory,
+      startedAt: monotonicNow(),
+      loaded,
+      phase: "loading",
+    };
     this.#members.add(member);
     void executor.exited.then((exit) => this.#exited(member, exit));
-    executor.loaded.then(
+    loaded.then(
       () => this.#loaded(member),
       (error: unknown) => this.#failedToLoad(member, error),
     );
     return member;
+  }
+
+  async #loadInTime({ loaded }: Executor): Promise<TaskInfo[]> {
+    const limitMs = Math.min(MAX_TIMER_MS, LOAD_LEASES * this.#context.settings.leaseTimeout);
+    const ended = Promise.race([loaded, this.#stopped.promise]);
+    if (await settlesWithin(ended, limitMs)) return loaded;
+    throw new HowdahError(
+      `The tasks did not load in ${limitMs} ms (${LOAD_LEASES} times --lease-timeout): ` +
+        "a task file, the setup module or a preloaded module hangs.",
+    );
   }
 
   #loaded(member: Member): void {
@@ -194,7 +225,7 @@ export class ExecutorPool {
     events.emit("executorExited", executor, exit);
     this.#slots.release(executor.status, executor.status.running);
     // One that died as it loaded is dealt with when its promise rejects.
-    void executor.loaded.catch(ignore).then(() => {
+    void member.loaded.catch(ignore).then(() => {
       this.#members.delete(member);
       events.emit("executorsChanged");
     });

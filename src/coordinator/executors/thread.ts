@@ -8,10 +8,12 @@ import { deferred, ignore } from "../../support/deferred.ts";
 import { codeOf, HowdahError, messageOf } from "../../support/errors.ts";
 import { METHOD_OF_LEVEL } from "../../support/logger.ts";
 import type { LogMeta } from "../../support/logger.ts";
+import { lastCalls, outlets } from "../../support/output.ts";
 import { packageFile } from "../../support/package.ts";
 import { stopLeftover } from "../../tasks/leftovers.ts";
 import type { Leftover } from "../../tasks/leftovers.ts";
 import type { TaskInfo } from "../../tasks/policy.ts";
+import { LogCredit } from "../../worker-thread/log-credit.ts";
 import { fromPortable } from "../../worker-thread/portable.ts";
 import type { Order, Report, SetupResult, ThreadSetup } from "../../worker-thread/protocol.ts";
 import { ExecutorStatus } from "../../worker-thread/slots.ts";
@@ -20,7 +22,7 @@ import type { Executor, Exit } from "./executor.ts";
 import type { PermitBroker } from "./permit-broker.ts";
 
 /** The part of a thread's setup that is the same for all. */
-type SharedSetup = Omit<ThreadSetup, "port" | "executorId" | "status">;
+type SharedSetup = Omit<ThreadSetup, "port" | "executorId" | "status" | "logCredit">;
 
 /** The time for disposing of a context. A shutdown may allow less. */
 const POLITE_CLOSE_MS = 10_000;
@@ -37,6 +39,7 @@ export class Thread implements Executor {
   readonly #piscina: Piscina;
   readonly #worker: Worker;
   readonly #channel = new MessageChannel();
+  readonly #logCredit = new LogCredit();
   readonly #leftovers = new Map<number, Leftover>();
   readonly #exit = deferred<Exit>();
   #crash: Exit | undefined;
@@ -52,6 +55,12 @@ export class Thread implements Executor {
     this.#worker.on("error", (error) => (this.#crash ??= describeCrash(error)));
     this.#worker.once("exit", (code) => void this.#onExit(code));
     this.#channel.port1.on("message", (report: Report) => this.#receive(report));
+    for (const name of ["stdout", "stderr"] as const) {
+      // What preloaded modules write. Node's own pipe stops while the reader does.
+      const early = this.#worker[name].unpipe();
+      early.on("data", (data: Buffer) => outlets[name].write(data)).resume();
+    }
+    lastCalls.add(this.flush);
     this.loaded = this.#setUp(setup);
   }
 
@@ -74,11 +83,11 @@ export class Thread implements Executor {
     if (this.#unreadSince === undefined) this.send({ type: "ping" });
   }
 
-  flush(): void {
+  readonly flush = (): void => {
     for (let next; (next = receiveMessageOnPort(this.#channel.port1));) {
       this.#receive(next.message as Report);
     }
-  }
+  };
 
   dismiss(): void {
     if (!this.#isSetUp) return this.kill();
@@ -101,7 +110,13 @@ export class Thread implements Executor {
 
   async #setUp(shared: SharedSetup): Promise<TaskInfo[]> {
     const port = this.#channel.port2;
-    const setup: ThreadSetup = { ...shared, port, executorId: this.id, status: this.status.buffer };
+    const setup: ThreadSetup = {
+      ...shared,
+      port,
+      executorId: this.id,
+      status: this.status.buffer,
+      logCredit: this.#logCredit.buffer,
+    };
     const call = this.#piscina.run(setup, { name: "setUp", transferList: [port] as never });
     const result = (await call.catch(async () => {
       void this.#worker.terminate();
@@ -116,7 +131,11 @@ export class Thread implements Executor {
   #receive(report: Report): void {
     const { logger, events } = this.#context;
     switch (report.type) {
+      case "output":
+        this.#logCredit.refund(report);
+        return outlets[report.stream].write(report.data);
       case "log": {
+        this.#logCredit.refund(report);
         const meta = fromPortable(report.meta) as LogMeta | undefined;
         return logger.scope(report.scope)[METHOD_OF_LEVEL[report.level]](report.message, meta);
       }
@@ -156,6 +175,7 @@ export class Thread implements Executor {
   async #onExit(code: number): Promise<void> {
     this.status.isClosed = true;
     this.flush();
+    lastCalls.delete(this.flush);
     this.#channel.port1.close();
     await this.#stopLeftovers();
     this.#broker.forget(this);
