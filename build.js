@@ -10,22 +10,28 @@ const ENTRIES = [
   "cli/main",
   // What the package loads by path.
   "worker-thread/entry",
-  "worker-thread/heartbeat",
   "support/reload-hooks",
   "embedded/watchdog",
 ];
 
 rmSync("dist", { recursive: true, force: true });
 const common = { bundle: true, format: "esm", outbase: "src", outdir: "dist" };
+const forNode = { ...common, platform: "node", target: "node20.19", packages: "external" };
 await build({
-  ...common,
+  ...forNode,
   entryPoints: ENTRIES.map((name) => `src/${name}.ts`),
-  platform: "node",
-  target: "node20.19",
-  packages: "external",
   splitting: true,
   // As deep as src/support/package.ts, which finds the package's root from there.
   chunkNames: "chunks/[name]-[hash]",
+});
+// Its own first lines say why this one is CommonJS.
+await build({
+  ...forNode,
+  entryPoints: ["src/worker-thread/heartbeat.ts"],
+  format: "cjs",
+  outExtension: { ".js": ".cjs" },
+  define: { "import.meta.url": "moduleUrl" },
+  banner: { js: '"use strict"; const moduleUrl = require("node:url").pathToFileURL(__filename);' },
 });
 await build({ ...common, entryPoints: ["src/dashboard/main.ts"], target: "es2023" });
 cpSync("src/dashboard/static", "dist/dashboard", { recursive: true });

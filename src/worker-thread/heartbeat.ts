@@ -1,21 +1,19 @@
-// A thread that sends the node's heartbeats while the main thread cannot, because an inline handler
-// is blocking it. It connects only when it is needed.
+// A thread that sends the node's heartbeats while the main thread's do not arrive, whatever holds them
+// up. It connects only when it is needed. It is built as CommonJS, because Node reads ES modules
+// through libuv's thread pool, which handlers may have filled.
 
+import type { LookupAddress } from "node:dns";
 import { receiveMessageOnPort, workerData } from "node:worker_threads";
 import type { MessagePort } from "node:worker_threads";
 
-import type { Pool, PoolConfig } from "pg";
+import type { PoolConfig } from "pg";
 
-import { Database } from "../db/database.ts";
-import { sendHeartbeat } from "../db/nodes.ts";
-import { Schema } from "../db/schema.ts";
 import { monotonicNow } from "../support/clock.ts";
-import { ignore } from "../support/deferred.ts";
-import { Logger } from "../support/logger.ts";
 import { Loop } from "../support/service.ts";
+import type { StandbyLink } from "./standby-link.ts";
 
 export interface HeartbeatSetup {
-  /** Carries a `Pulse` each time that the main thread sends a heartbeat itself. */
+  /** Carries a `Pulse` each time that the main thread sends a heartbeat itself, or hears the reply. */
   readonly port: MessagePort;
   readonly schema: string;
   readonly intervalMs: number;
@@ -24,33 +22,30 @@ export interface HeartbeatSetup {
 
 export interface Pulse {
   readonly nodeId: string;
-  readonly at: number;
+  /** When the main thread last heard that a heartbeat had arrived. */
+  readonly heardAt: number;
   readonly poolConfig: PoolConfig;
+  /** Where the database's host name led when it was last looked up. */
+  readonly addresses: readonly LookupAddress[];
 }
 
-const { port, schema, intervalMs, deadlineMs } = workerData as HeartbeatSetup;
+const setup = workerData as HeartbeatSetup;
 let pulse: Pulse | undefined;
-let pool: Pool | undefined;
+let link: StandbyLink | undefined;
 
 async function step(): Promise<number> {
+  const { port, intervalMs } = setup;
+  const previous = pulse;
   for (let next; (next = receiveMessageOnPort(port));) pulse = next.message as Pulse;
-  if (pulse === undefined || monotonicNow() - pulse.at < 1.5 * intervalMs) {
-    await pool?.end();
-    pool = undefined;
-    return intervalMs / 2;
-  }
 
-  const { openPool } = await import("../db/pools.ts");
-  pool ??= openPool({ config: pulse.poolConfig }, { max: 1, connectionTimeoutMillis: deadlineMs });
-  const db = new Database(pool, {
-    schema: new Schema(schema),
-    logger: new Logger(() => ignore),
-    deadlineMs,
-    noPreparedStatements: true,
-  });
-  // Nobody could read a report now. The main thread meets any lasting fault when it is back.
-  await sendHeartbeat(db, pulse.nodeId).catch(ignore);
-  return intervalMs;
+  const isNeeded = pulse !== undefined && monotonicNow() - pulse.heardAt >= 2 * intervalMs;
+  if (pulse && isNeeded) {
+    link ??= new (await import("./standby-link.ts")).StandbyLink(setup);
+    await link.beat(pulse);
+  }
+  // A main thread that is trying may need this very connection, if the server has few to give.
+  if (pulse !== previous) await link?.close();
+  return isNeeded ? intervalMs : intervalMs / 2;
 }
 
 new Loop(step).start();

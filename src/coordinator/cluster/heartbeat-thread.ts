@@ -1,9 +1,12 @@
+import type { LookupAddress } from "node:dns";
+import { lookup } from "node:dns/promises";
 import { MessageChannel, Worker } from "node:worker_threads";
+import type { MessagePort } from "node:worker_threads";
 
-import type { PoolConfig } from "pg";
+import pg from "pg";
 
 import { portableConfig } from "../../db/pools.ts";
-import { monotonicNow } from "../../support/clock.ts";
+import { monotonicNow, settlesWithin } from "../../support/clock.ts";
 import { messageOf } from "../../support/errors.ts";
 import { packageFile } from "../../support/package.ts";
 import type { Service } from "../../support/service.ts";
@@ -11,74 +14,120 @@ import type { Pulse, HeartbeatSetup } from "../../worker-thread/heartbeat.ts";
 import type { NodeContext } from "../context.ts";
 import { heartbeatDeadlineMs, heartbeatIntervalMs } from "./membership.ts";
 
+const LOOKUP_EVERY_MS = 60_000;
+const FIRST_LOOKUP_MS = 250;
+
 /** The main thread's end of worker-thread/heartbeat.ts. */
 export class HeartbeatThread implements Service {
   readonly #context: NodeContext;
-  readonly #config: PoolConfig;
-  readonly #channel = new MessageChannel();
-  #worker: Worker | undefined;
-  #pulse: Pulse | undefined;
-  #hasFailed = false;
+  readonly #config: pg.PoolConfig;
+  #thread: { worker: Worker; port: MessagePort } | undefined;
+  #poolConfig: pg.PoolConfig | undefined;
+  #addresses: LookupAddress[] = [];
+  #heardAt = 0;
+  #lookUpAt = Infinity;
+  #startAt = 0;
+  #hasWarned = false;
+  #isStopped = false;
 
-  constructor(context: NodeContext, config: PoolConfig) {
+  constructor(context: NodeContext, config: pg.PoolConfig) {
     this.#context = context;
     this.#config = config;
-    context.events.on("heartbeatSending", () => void this.#sendPulse(context.identity.id));
+    context.events.on("heartbeatSending", () => void this.#refreshConfig());
+    context.events.on("heartbeat", () => this.#heard());
   }
 
-  start(): void {
+  async start(): Promise<void> {
     this.#context.events.on("jobsLeased", () => this.#engage());
+    await settlesWithin(this.#lookUp(), FIRST_LOOKUP_MS);
   }
 
-  /** The main thread is sending a heartbeat itself. */
-  async #sendPulse(nodeId: string): Promise<void> {
-    if (this.#hasFailed) return;
-    const at = monotonicNow();
+  async stop(): Promise<void> {
+    this.#isStopped = true;
+    await this.#thread?.worker.terminate();
+  }
+
+  #heard(): void {
+    this.#heardAt = monotonicNow();
+    if (this.#heardAt >= this.#lookUpAt) void this.#lookUp();
+    // The thread has been needed, so one that has died is replaced.
+    if (this.#startAt > 0) this.#engage();
+    this.#sendPulse();
+  }
+
+  async #refreshConfig(): Promise<void> {
     try {
       // A function cannot cross to a thread, but the password that it gives now can.
       const { password } = this.#config;
       const current = typeof password === "function" ? await password() : password;
-      this.#pulse = {
-        nodeId,
-        at,
-        poolConfig: portableConfig({ ...this.#config, password: current }),
-      };
-      if (this.#worker) this.#channel.port1.postMessage(this.#pulse);
+      this.#poolConfig = portableConfig({ ...this.#config, password: current });
     } catch (error) {
-      this.#fail(error);
+      this.#warn(error);
     }
+    this.#sendPulse();
+  }
+
+  /** Beforehand, because a lookup waits for libuv's thread pool, which handlers can fill. */
+  async #lookUp(): Promise<void> {
+    this.#lookUpAt = Infinity;
+    try {
+      // A client that never connects: pg alone knows which of its settings names the host.
+      const { host } = new pg.Client({ ...this.#config, stream: undefined });
+      if (!host.startsWith("/")) this.#addresses = await lookup(host, { all: true });
+    } catch {
+      // The last answer is the best that there is.
+    }
+    this.#lookUpAt = monotonicNow() + LOOKUP_EVERY_MS;
+  }
+
+  #sendPulse(): void {
+    if (this.#poolConfig === undefined) return;
+    this.#thread?.port.postMessage({
+      nodeId: this.#context.identity.id,
+      heardAt: this.#heardAt,
+      poolConfig: this.#poolConfig,
+      addresses: this.#addresses,
+    } satisfies Pulse);
   }
 
   /** Starts the thread. A node that never gets a job never pays for it. */
   #engage(): void {
-    if (this.#worker || this.#hasFailed) return;
+    if (this.#thread || this.#isStopped || monotonicNow() < this.#startAt) return;
+    this.#startAt = monotonicNow() + this.#context.settings.leaseTimeout;
+    try {
+      const { port1, port2 } = new MessageChannel();
+      const worker = this.#startWorker(port2);
+      worker.on("error", (error) => this.#warn(error));
+      worker.once("exit", () => (this.#thread = undefined));
+      this.#thread = { worker, port: port1 };
+      this.#sendPulse();
+    } catch (error) {
+      this.#warn(error);
+    }
+  }
+
+  #startWorker(port: MessagePort): Worker {
     const { schema, leaseTimeout } = this.#context.settings;
     const workerData: HeartbeatSetup = {
-      port: this.#channel.port2,
+      port,
       schema,
       intervalMs: heartbeatIntervalMs(leaseTimeout),
       deadlineMs: heartbeatDeadlineMs(leaseTimeout),
     };
-    this.#worker = new Worker(packageFile("dist/worker-thread/heartbeat.js"), {
+    return new Worker(packageFile("dist/worker-thread/heartbeat.cjs"), {
       workerData,
-      transferList: [workerData.port],
-      // The application's preloads and loaders have no business here.
+      transferList: [port],
+      // The application's preloads and loaders have no business here, but Yarn's finds the packages.
       execArgv: [],
+      env: process.versions.pnp ? process.env : { ...process.env, NODE_OPTIONS: "" },
     });
-    this.#worker.on("error", (error) => this.#fail(error));
-    if (this.#pulse) this.#channel.port1.postMessage(this.#pulse);
   }
 
-  async stop(): Promise<void> {
-    this.#hasFailed = true;
-    this.#channel.port1.close();
-    await this.#worker?.terminate();
-  }
-
-  #fail(error: unknown): void {
-    this.#hasFailed = true;
+  #warn(error: unknown): void {
+    if (this.#hasWarned || this.#isStopped) return;
+    this.#hasWarned = true;
     this.#context.logger.warn(
-      `Heartbeats cannot be sent from a second thread (${messageOf(error)}). A handler that ` +
+      `Heartbeats cannot be sent from a second thread (${messageOf(error)}). Whatever ` +
         "blocks the event loop for longer than leaseTimeout will make this node look dead.",
     );
   }
