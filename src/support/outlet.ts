@@ -9,6 +9,8 @@ const MAX_BATCH = 64 * 2 ** 10;
 /** Howdah's way to one of the process's streams. It drops lines that too much is already waiting before. */
 export class Outlet {
   onDropped: ((lines: number) => void) | undefined;
+  /** Moves on what is waiting. Once a turn would not keep up with a long turn that logs much. */
+  hurry: (() => void) | undefined;
   readonly #name: StreamName;
   #batch = "";
   #waitingWrites = 0;
@@ -47,6 +49,7 @@ export class Outlet {
   #send(data: string | Uint8Array): void {
     // Looked up each time, since applications and tests replace it or its `write`.
     const stream = process[this.#name];
+    this.hurry?.();
     const waiting = stream.writableLength + this.#waitingWrites * WRITE_OVERHEAD;
     if (this.#dropped !== undefined) {
       this.#dropped += countLines(data);

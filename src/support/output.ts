@@ -33,7 +33,7 @@ export function shieldFromReaders(logger: Logger): void {
       logger.warn(`Dropped ${lines} lines, because ${name} was not read in time`, { lines });
   }
   if (writers) return;
-  writers = [process.stdout, process.stderr].flatMap((stream) => shield(stream) ?? []);
+  writers = (["stdout", "stderr"] as const).flatMap((name) => shield(name) ?? []);
   process.on("exit", finish);
 }
 
@@ -52,7 +52,8 @@ export async function outputIsSafe(): Promise<void> {
   }
 }
 
-function shield(stream: StandardStream): SteadyWriter | undefined {
+function shield(name: StreamName): SteadyWriter | undefined {
+  const stream: StandardStream = process[name];
   stream.on("error", ignore);
   const tryWrite = tryWriteFor(stream);
   if (tryWrite === undefined) return undefined;
@@ -60,6 +61,7 @@ function shield(stream: StandardStream): SteadyWriter | undefined {
   stream._writev = undefined;
   stream._write = (data: string | Buffer, encoding, done) =>
     writer.write(typeof data === "string" ? Buffer.from(data, encoding) : data, done);
+  outlets[name].hurry = () => writer.advance();
   return writer;
 }
 

@@ -25,6 +25,7 @@ export class SteadyWriter {
   #fullSince: number | undefined;
   #blocksUntil = -Infinity;
   #isExiting = false;
+  #isRetryDue = false;
 
   constructor(tryWrite: TryWrite, isTerminal: boolean) {
     this.#tryWrite = tryWrite;
@@ -33,17 +34,18 @@ export class SteadyWriter {
 
   write(bytes: Buffer, done: Chunk["done"]): void {
     this.#chunk = { rest: bytes, done };
-    this.#advance();
+    this.advance();
   }
 
   /** No timer fires once the process is exiting, so from here on writes wait for a reader that reads. */
   finishBy(deadline: number): void {
     this.#isExiting = true;
     this.#blocksUntil = deadline;
-    this.#advance();
+    this.advance();
   }
 
-  readonly #advance = (): void => {
+  /** Writes what there is room for now. */
+  advance(): void {
     const chunk = this.#chunk;
     if (chunk === undefined) return;
     let failure: Error | undefined;
@@ -54,7 +56,7 @@ export class SteadyWriter {
     }
     this.#chunk = undefined;
     chunk.done(failure);
-  };
+  }
 
   /** Returns whether all of the chunk has gone. */
   #send(chunk: Chunk): boolean {
@@ -79,9 +81,15 @@ export class SteadyWriter {
   }
 
   #retryLater(): void {
+    if (this.#isRetryDue) return;
+    this.#isRetryDue = true;
+    const retry = (): void => {
+      this.#isRetryDue = false;
+      this.advance();
+    };
     const fullMs = monotonicNow() - (this.#fullSince ?? 0);
     // A timer's millisecond for each pipeful would slow down a reader that keeps up.
-    if (fullMs < 0.2) setImmediate(this.#advance);
-    else setTimeout(this.#advance, Math.min(fullMs / 2, MAX_RETRY_MS));
+    if (fullMs < 0.2) setImmediate(retry);
+    else setTimeout(retry, Math.min(fullMs / 2, MAX_RETRY_MS));
   }
 }

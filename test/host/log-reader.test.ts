@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 
 import { application } from "../support/application.ts";
-import { flagsFor, howdah, MODES, startProcess } from "../support/nodes.ts";
+import { flagsFor, howdah, HOWDAH_CLI, MODES, startProcess } from "../support/nodes.ts";
 import { describeWithProgram } from "../support/programs.ts";
 import { testQueue, times } from "../support/queue.ts";
 import { until } from "../support/wait.ts";
@@ -101,6 +101,14 @@ test.each([
   await queue.add({ task: "loud", lines: 3_000, fault, maxAttempts: 1 });
   const { stdout } = await howdah([...flagsFor(queue), ...loudFlags(threads, "--once")]).exited;
   expect(wholeLines(stdout).sort((a, b) => a - b)).toEqual(times(3_000, (n) => n));
+});
+
+test("a reader that keeps up gets all of a flood that is larger than the bound", async () => {
+  const queue = await testQueue();
+  await queue.add({ task: "loud", lines: 120_000, width: 150 });
+  const node = [process.execPath, HOWDAH_CLI, ...flagsFor(queue), ...loudFlags(1, "--once")];
+  const { stdout } = await startProcess("sh", ["-c", '"$@" | wc -l', "sh", ...node]).exited;
+  expect(Number(stdout)).toBeGreaterThanOrEqual(120_000);
 });
 
 test("an application can capture the lines, and odd fields cannot spoil them", async () => {

@@ -54,7 +54,11 @@ export class Thread implements Executor {
     this.#worker = this.#piscina.threads[0] as Worker;
     this.#worker.on("error", (error) => (this.#crash ??= describeCrash(error)));
     this.#worker.once("exit", (code) => void this.#onExit(code));
-    this.#channel.port1.on("message", (report: Report) => this.#receive(report));
+    this.#channel.port1.on("message", (report: Report) => {
+      this.#receive(report);
+      // Lines that are read in one go are written in one go.
+      if (report.type === "log" || report.type === "output") this.flush();
+    });
     for (const name of ["stdout", "stderr"] as const) {
       // What preloaded modules write. Node's own pipe stops while the reader does.
       const early = this.#worker[name].unpipe();
