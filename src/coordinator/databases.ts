@@ -37,6 +37,7 @@ export interface Databases {
 export interface ClusterDatabases {
   readonly connections: Connections;
   readonly heartbeats: Database;
+  readonly isCutOff: () => boolean;
   /** Lends one connection, and after that has broken the next. */
   readonly listening: ClientSource;
   /** Runs operations on the listening connection, with a short deadline. */
@@ -72,6 +73,7 @@ export function pooledDatabases(
     cluster: {
       connections,
       heartbeats: connections.over(own.control, beatMs),
+      isCutOff: () => own.isCutOff,
       listening: settings.listenConnection
         ? connections.openReserved(1, connectMs, { endpoint, keepsIdle: true })
         : own.control,

@@ -229,7 +229,7 @@ export class Node {
     this.#recovery = new DeadNodeRecovery(context, chores);
     this.#indexes = new IndexBuilder(context, chores, cluster.connections);
     this.#cluster.push(this.#recovery, lockRefresher(context, chores, this.held, this.leaser));
-    this.#cluster.push(new HeartbeatThread(context, cluster.connections.endpoint.config));
+    this.#cluster.push(new HeartbeatThread(context, cluster));
     if (this.#options.once) {
       this.#cluster.push({ start: () => staleLocks.sweep().then(ignore), stop: ignore });
     } else {

@@ -27,6 +27,8 @@ export class OwnConnections {
   /** For brief statements that must not wait: heartbeats and LISTEN. */
   readonly control: ClientSource;
   readonly main: ClientSource;
+  /** The control connection is gone, and no try to replace it has got through yet. */
+  isCutOff = false;
   readonly #connections: Connections;
   readonly #checkMs: number;
   readonly #lines: Line[] = [];
@@ -95,7 +97,9 @@ export class OwnConnections {
   /** It has no other connection to ask through, so it connects first. */
   async #connectControl({ pool }: Line): Promise<pg.PoolClient> {
     const isNew = pool.totalCount === 0;
+    this.isCutOff = isNew;
     const client = await pool.connect();
+    this.isCutOff = false;
     if (!isNew || !this.#hasAbandoned()) return client;
     try {
       await this.#endAbandoned(sameClient(client));

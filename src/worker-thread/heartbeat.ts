@@ -1,5 +1,5 @@
-// A thread that sends the node's heartbeats while the main thread's do not arrive, whatever holds them
-// up. It connects only when it is needed. It is built as CommonJS, because Node reads ES modules
+// A thread that sends the node's heartbeats while the main thread is blocked, or cannot
+// connect. It connects only when it is needed. It is built as CommonJS, because Node reads ES modules
 // through libuv's thread pool, which handlers may have filled.
 
 import type { LookupAddress } from "node:dns";
@@ -13,7 +13,7 @@ import { Loop } from "../support/service.ts";
 import type { StandbyLink } from "./standby-link.ts";
 
 export interface HeartbeatSetup {
-  /** Carries a `Pulse` each time that the main thread sends a heartbeat itself, or hears the reply. */
+  /** Carries a `Pulse` each time that the main thread sends a heartbeat itself, or shows that it could. */
   readonly port: MessagePort;
   readonly schema: string;
   readonly intervalMs: number;
@@ -22,8 +22,8 @@ export interface HeartbeatSetup {
 
 export interface Pulse {
   readonly nodeId: string;
-  /** When the main thread last heard that a heartbeat had arrived. */
-  readonly heardAt: number;
+  /** When the main thread last had a turn and a connection. */
+  readonly ableAt: number;
   readonly poolConfig: PoolConfig;
   /** Where the database's host name led when it was last looked up. */
   readonly addresses: readonly LookupAddress[];
@@ -38,7 +38,7 @@ async function step(): Promise<number> {
   const previous = pulse;
   for (let next; (next = receiveMessageOnPort(port));) pulse = next.message as Pulse;
 
-  const isNeeded = pulse !== undefined && monotonicNow() - pulse.heardAt >= 2 * intervalMs;
+  const isNeeded = pulse !== undefined && monotonicNow() - pulse.ableAt >= 2 * intervalMs;
   if (pulse && isNeeded) {
     link ??= new (await import("./standby-link.ts")).StandbyLink(setup);
     await link.beat(pulse);

@@ -1,9 +1,12 @@
-import type { Pool } from "pg";
+import type { Pool, PoolClient } from "pg";
 
+import { borrow, sameClient } from "../db/clients.ts";
 import { Database } from "../db/database.ts";
 import { sendHeartbeat } from "../db/nodes.ts";
 import { openPool } from "../db/pools.ts";
 import { Schema } from "../db/schema.ts";
+import { endSessions, prepareSession, sessionOf } from "../db/session.ts";
+import type { Session } from "../db/session.ts";
 import { ignore } from "../support/deferred.ts";
 import { Logger } from "../support/logger.ts";
 import type { HeartbeatSetup, Pulse } from "./heartbeat.ts";
@@ -15,6 +18,8 @@ export class StandbyLink {
   readonly #deadlineMs: number;
   #addresses: Pulse["addresses"] = [];
   #pool: Pool | undefined;
+  #client: PoolClient | undefined;
+  #sessions: Session[] = [];
 
   constructor({ schema, deadlineMs }: HeartbeatSetup) {
     this.#schema = new Schema(schema);
@@ -37,7 +42,22 @@ export class StandbyLink {
       noPreparedStatements: true,
     });
     // The main thread meets any lasting fault itself, and reports it.
-    await sendHeartbeat(db, nodeId).catch(ignore);
+    await borrow(this.#pool, async (client, discard) => {
+      const connection = db.through(sameClient(client));
+      if (client === this.#client || (await this.#admit(connection, client))) {
+        await sendHeartbeat(connection, nodeId);
+      } else discard();
+    }).catch(ignore);
+  }
+
+  /** A new connection is used only once the backends of the earlier ones have gone. */
+  async #admit(db: Database, client: PoolClient): Promise<boolean> {
+    await prepareSession(db, client);
+    const left = this.#sessions.length > 0 ? await endSessions(db, this.#sessions) : [];
+    if (left.length > 0) return false;
+    this.#client = client;
+    this.#sessions = [sessionOf(client) ?? []].flat();
+    return true;
   }
 
   async close(): Promise<void> {

@@ -12,6 +12,7 @@ import { packageFile } from "../../support/package.ts";
 import type { Service } from "../../support/service.ts";
 import type { Pulse, HeartbeatSetup } from "../../worker-thread/heartbeat.ts";
 import type { NodeContext } from "../context.ts";
+import type { ClusterDatabases } from "../databases.ts";
 import { heartbeatDeadlineMs, heartbeatIntervalMs } from "./membership.ts";
 
 const LOOKUP_EVERY_MS = 60_000;
@@ -21,35 +22,43 @@ const FIRST_LOOKUP_MS = 250;
 export class HeartbeatThread implements Service {
   readonly #context: NodeContext;
   readonly #config: pg.PoolConfig;
+  readonly #isCutOff: () => boolean;
   #thread: { worker: Worker; port: MessagePort } | undefined;
   #poolConfig: pg.PoolConfig | undefined;
   #addresses: LookupAddress[] = [];
-  #heardAt = 0;
+  #ticker: NodeJS.Timeout | undefined;
+  #ableAt = 0;
   #lookUpAt = Infinity;
   #startAt = 0;
   #hasWarned = false;
   #isStopped = false;
 
-  constructor(context: NodeContext, config: pg.PoolConfig) {
+  constructor(context: NodeContext, { connections, isCutOff }: ClusterDatabases) {
     this.#context = context;
-    this.#config = config;
+    this.#config = connections.endpoint.config;
+    this.#isCutOff = isCutOff;
     context.events.on("heartbeatSending", () => void this.#refreshConfig());
-    context.events.on("heartbeat", () => this.#heard());
   }
 
   async start(): Promise<void> {
-    this.#context.events.on("jobsLeased", () => this.#engage());
+    const { events, settings } = this.#context;
+    events.on("jobsLeased", () => this.#engage());
+    this.#ableAt = monotonicNow();
+    this.#ticker = setInterval(() => this.#tick(), heartbeatIntervalMs(settings.leaseTimeout));
     await settlesWithin(this.#lookUp(), FIRST_LOOKUP_MS);
   }
 
   async stop(): Promise<void> {
     this.#isStopped = true;
+    clearInterval(this.#ticker);
     await this.#thread?.worker.terminate();
   }
 
-  #heard(): void {
-    this.#heardAt = monotonicNow();
-    if (this.#heardAt >= this.#lookUpAt) void this.#lookUp();
+  /** A heartbeat that hangs on the server does not call for the thread, whose own would hang too. */
+  #tick(): void {
+    if (this.#isCutOff()) return;
+    this.#ableAt = monotonicNow();
+    if (this.#ableAt >= this.#lookUpAt) void this.#lookUp();
     // The thread has been needed, so one that has died is replaced.
     if (this.#startAt > 0) this.#engage();
     this.#sendPulse();
@@ -84,7 +93,7 @@ export class HeartbeatThread implements Service {
     if (this.#poolConfig === undefined) return;
     this.#thread?.port.postMessage({
       nodeId: this.#context.identity.id,
-      heardAt: this.#heardAt,
+      ableAt: this.#ableAt,
       poolConfig: this.#poolConfig,
       addresses: this.#addresses,
     } satisfies Pulse);
