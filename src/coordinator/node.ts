@@ -1,15 +1,13 @@
-import type { Pool, PoolClient } from "pg";
+import type { PoolClient } from "pg";
 
 import { makeServices } from "../client/services.ts";
-import type { Settings } from "../config/settings.ts";
 import { refuseLaggingSequences } from "../db/restore-checks.ts";
 import { deferred, ignore } from "../support/deferred.ts";
 import { HowdahError, messageOf } from "../support/errors.ts";
-import type { Logger } from "../support/logger.ts";
 import { startAll, stopAll } from "../support/service.ts";
 import type { Service } from "../support/service.ts";
 import { taskPathOf } from "../tasks/discover.ts";
-import type { Handlers, HandlerServices } from "../tasks/types.ts";
+import type { HandlerServices } from "../tasks/types.ts";
 import { Slots } from "../worker-thread/slots.ts";
 import { DeadNodeRecovery } from "./cluster/dead-node-recovery.ts";
 import { HeartbeatThread } from "./cluster/heartbeat-thread.ts";
@@ -17,7 +15,6 @@ import { Membership, newIdentity } from "./cluster/membership.ts";
 import { stopOnBreakingRevision } from "./cluster/revision-check.ts";
 import type { NodeContext } from "./context.ts";
 import { cronService } from "./cron.ts";
-import type { Crontab } from "./cron.ts";
 import { oneClientDatabases, pooledDatabases } from "./databases.ts";
 import type { ClusterDatabases, Databases } from "./databases.ts";
 import { Dispatcher } from "./dispatch/dispatcher.ts";
@@ -28,10 +25,10 @@ import type { ExecutorFactory } from "./executors/executor.ts";
 import { inlineExecutor } from "./executors/inline.ts";
 import { threadFactory } from "./executors/thread-factory.ts";
 import { HeldJobs } from "./held-jobs.ts";
+import { prepareHost } from "./host.ts";
 import { logJobs } from "./job-log.ts";
 import { LeaseSizer } from "./lease/lease-sizer.ts";
 import { Leaser } from "./lease/leaser.ts";
-import type { ForbiddenFlags } from "./lease/leaser.ts";
 import { Listener } from "./lease/listener.ts";
 import { RateLimiter } from "./lease/rate-limiter.ts";
 import { activityRecorder } from "./maintenance/activity-recorder.ts";
@@ -43,30 +40,13 @@ import { lockRefresher } from "./maintenance/lock-refresher.ts";
 import { policyPublisher } from "./maintenance/policy-publisher.ts";
 import type { PolicyPublisher } from "./maintenance/policy-publisher.ts";
 import { StaleLockReset } from "./maintenance/stale-lock-reset.ts";
+import type { NodeOptions } from "./node-options.ts";
 import { PluginObservers } from "./plugin-observers.ts";
 import { runDry } from "./run-dry.ts";
 import { Settler } from "./settle/settler.ts";
 import { Shutdown, timetableFor } from "./shutdown.ts";
 import { TaskCatalog } from "./task-catalog.ts";
 import { Watcher } from "./watcher.ts";
-
-export interface NodeOptions {
-  readonly settings: Settings;
-  readonly logger: Logger;
-  readonly logsSuccess: boolean;
-  /** Stop as soon as nothing is left to run. */
-  readonly once: boolean;
-  readonly pgPool: Pool | undefined;
-  /** The caller's one connection, to use for everything. */
-  readonly client: PoolClient | undefined;
-  /** Closures, which can only run inline. Without them, the tasks come from the task folder. */
-  readonly handlers: Handlers | undefined;
-  /** For `helpers.context`, inline. */
-  readonly handlerContext: unknown;
-  readonly forbiddenFlags: ForbiddenFlags;
-  /** Without one, the node runs no cron at all. */
-  readonly crontab: Crontab | undefined;
-}
 
 /** One worker of the cluster. This is where its parts are built, started in order and stopped again. */
 export class Node {
@@ -150,6 +130,7 @@ export class Node {
       );
     }
     if (settings.plugins.length > 0) this.#outer.push(new PluginObservers(context));
+    prepareHost(context);
     logJobs(context.events, logger, options.logsSuccess);
     this.#finished.promise.catch(ignore);
   }

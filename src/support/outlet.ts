@@ -65,7 +65,9 @@ export class Outlet {
     }
   }
 
-  readonly #written = (): void => void this.#waitingWrites--;
+  readonly #written = (): void => {
+    this.#waitingWrites--;
+  };
 
   readonly #resume = (): void => {
     const lines = this.#dropped;

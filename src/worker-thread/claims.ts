@@ -77,12 +77,13 @@ export class Claims {
     this.#states[index] = BEHIND;
   }
 
-  /** False if another executor was first, or the job was withdrawn or has waited too long. */
+  /** Whether the job has waited too long to be started. */
+  isLate(index: number, now: number): boolean {
+    return now > (this.startBy[index] ?? 0);
+  }
+
+  /** False if another executor was first, or the job was withdrawn. */
   claim(index: number, executorId: number, now: number): boolean {
-    if (now > (this.startBy[index] ?? 0)) {
-      this.withdraw(index);
-      return false;
-    }
     this.startedAt[index] = now;
     return this.#change(index, READY, executorId);
   }

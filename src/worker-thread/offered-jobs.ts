@@ -27,9 +27,13 @@ export class OfferedJobs {
     this.#batches.add({ offer, claims: new Claims(offer.size, offer.claims), cursor: 0 });
   }
 
-  /** Claims the ready job of the best priority; among equals, the one that was leased first. */
+  /**
+   * Claims the ready job of the best priority; among equals, the one that was leased first. If that has
+   * waited too long, no other may overtake it: the coordinator will give them all back.
+   */
   claim(executorId: number, now: number): Claimed | undefined {
     for (let best; (best = this.#best());) {
+      if (best.batch.claims.isLate(best.index, now)) return undefined;
       if (best.batch.claims.claim(best.index, executorId, now)) return best;
     }
     return undefined;

@@ -41,7 +41,8 @@ test("jobs that keep hanging restart no healthy one, and threads stay within twi
   queue.open("go");
   await queue.seen("end", "healthy", 12);
   expect(queue.journal("start", "healthy")).toHaveLength(12);
-  expect([3, 4]).toContain(mostThreads);
+  // One more sends heartbeats if need be.
+  expect([4, 5]).toContain(mostThreads);
 });
 
 test("a thread that holds a hung handler is ended when its last healthy job has", async () => {

@@ -161,3 +161,19 @@ test("a job that is removed while the reply to its lease lies unread does not ru
   await queue.drained();
   expect(namesAfterWarmUp(queue)).toEqual([]);
 });
+
+test.each(MODES)(
+  "$mode, a job that goes back for having waited is not overtaken",
+  async ({ threads }) => {
+    const queue = await testQueue();
+    await startNode(queue, { threads });
+    await warmUp(queue);
+    await queue.add(
+      { name: "first", sleepMs: 100 },
+      { name: "keyed", key: "k" },
+      times(20, (name) => ({ name })),
+    );
+    await queue.drained();
+    expect(namesAfterWarmUp(queue)).toEqual(["first", "keyed", ...times(20, (n) => n)]);
+  },
+);

@@ -1,5 +1,5 @@
 import { detached, LONG_JOB_MS } from "../../db/job-record.ts";
-import { Claims, FINISHED, READY, WITHDRAWN } from "../../worker-thread/claims.ts";
+import { BEHIND, Claims, FINISHED, READY, WITHDRAWN } from "../../worker-thread/claims.ts";
 import { ticketOf } from "../../worker-thread/protocol.ts";
 import type { Offer } from "../../worker-thread/protocol.ts";
 import type { Executor } from "../executors/executor.ts";
@@ -50,7 +50,7 @@ export class Batch {
   /** Dropped once nothing is waiting. */
   #offer: Offer | undefined;
   #seenChanges = -1;
-  #nextExpiry = Infinity;
+  #nextExpiry = 0;
   #started = 0;
   #lastLeftAt = 0;
   #wasRecalled = false;
@@ -119,7 +119,22 @@ export class Batch {
     }
   }
 
-  /** Adds to `changes` what the executors have done, and withdraws the jobs that have waited too long. */
+  /** The first job that is ready and has waited too long. */
+  firstLate(now: number): Entry | undefined {
+    if (now <= this.#nextExpiry) return undefined;
+    const isLate = ({ index }: Entry): boolean =>
+      this.claims.isLate(index, now) && this.claims.stateOf(index) === READY;
+    return [...this.entries.values()].find(isLate);
+  }
+
+  /** Withdraws a job and all behind it. The last goes first, so that no executor finds it the best. */
+  withdrawFrom(ticket: number): void {
+    for (const entry of [...this.entries.values()].reverse()) {
+      if (entry.ticket >= ticket) this.claims.withdraw(entry.index);
+    }
+  }
+
+  /** Adds to `changes` what the executors have done, and withdraws those whose queue has been too slow. */
   look(now: number, changes: Changes): void {
     const { claims } = this;
     if (!this.#isDetached && now > this.#receivedAt + LONG_JOB_MS) this.#detachRecords();
@@ -131,7 +146,7 @@ export class Batch {
     for (const entry of this.entries.values()) {
       const { index } = entry;
       const startBy = claims.startBy[index] ?? 0;
-      if (now > startBy && claims.isWaiting(index)) claims.withdraw(index);
+      if (now > startBy && claims.stateOf(index) === BEHIND) claims.withdraw(index);
       const state = claims.stateOf(index);
       if (state === WITHDRAWN) {
         if (!entry.isFollower) this.#lastLeftAt = now;

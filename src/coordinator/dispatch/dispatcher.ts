@@ -28,6 +28,8 @@ export interface DispatcherParts {
 
 /** Offers leased jobs to the executors, and passes each on to the settler when it ends or goes back. */
 export class Dispatcher {
+  /** The last job that went back for having waited too long, and when. */
+  lastLate: { readonly job: HeldJob; readonly at: number } | undefined;
   readonly #context: NodeContext;
   readonly #parts: DispatcherParts;
   readonly #batches = new Map<number, Batch>();
@@ -116,6 +118,7 @@ export class Dispatcher {
   /** Reads from the claims which jobs have started, finished or been withdrawn. */
   collect(): void {
     const now = monotonicNow();
+    this.#withdrawLate(now);
     const changes: Changes = { started: [], finished: [], withdrawn: [] };
     for (const batch of this.#batches.values()) batch.look(now, changes);
     for (const { job } of changes.started) this.#context.events.emit("jobBegan", job);
@@ -132,6 +135,14 @@ export class Dispatcher {
       this.#waiting += batch.waiting;
       this.#ready += batch.ready;
     }
+  }
+
+  #withdrawLate(now: number): void {
+    const batches = [...this.#batches.values()];
+    const late = batches.map((batch) => batch.firstLate(now)).find(Boolean);
+    if (late === undefined) return;
+    this.lastLate = { job: late.job, at: now };
+    for (const batch of batches.reverse()) batch.withdrawFrom(late.ticket);
   }
 
   #entryOf(ticket: number): Entry | undefined {

@@ -6,7 +6,6 @@ import type { TaskInfo } from "../../tasks/policy.ts";
 import type { Slots } from "../../worker-thread/slots.ts";
 import type { NodeContext } from "../context.ts";
 import type { Executor, ExecutorFactory, Exit } from "./executor.ts";
-import { prepareHost } from "./host.ts";
 
 /** Retired threads may be as many again as those at work. */
 const MAX_THREADS_FACTOR = 2;
@@ -47,7 +46,6 @@ export class ExecutorPool {
     this.#slots = slots;
     this.#prepare = prepare;
     this.#size = Math.max(1, context.settings.threads);
-    prepareHost(context);
   }
 
   /** Why no job can run, if none can. */

@@ -8,6 +8,7 @@ import { monotonicNow, watchForStalls } from "../../support/clock.ts";
 import { RetryState } from "../../support/retry-state.ts";
 import type { Service } from "../../support/service.ts";
 import type { NodeContext } from "../context.ts";
+import { MAX_WAIT_MS } from "../dispatch/batch.ts";
 import type { Dispatcher } from "../dispatch/dispatcher.ts";
 import { HeldJob } from "../held-job.ts";
 import type { Identity, Receipt } from "../held-job.ts";
@@ -117,6 +118,9 @@ export class Leaser implements Service {
     const now = monotonicNow();
     if (now > this.#context.identity.trustedUntil || settler.outage.cause) return undefined;
     if (isLockstep && held.size > 0) return undefined;
+    // Until a job that is going back has been unlocked, a lease would overtake it.
+    const late = dispatcher.lastLate;
+    if (late && held.has(late.job) && now < late.at + MAX_WAIT_MS) return undefined;
     const load = dispatcher.load(now);
     if (this.#awaitsSlot && load.freeSlots === 0) return undefined;
     const room = sizer.plan(load, held, now);

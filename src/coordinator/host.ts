@@ -1,6 +1,6 @@
-import { heapFlagInForce } from "../../config/heap-flags.ts";
-import { exitWithin, shieldFromReaders } from "../../support/output.ts";
-import type { NodeContext } from "../context.ts";
+import { heapFlagInForce } from "../config/heap-flags.ts";
+import { exitWithin, shieldFromReaders } from "../support/output.ts";
+import type { NodeContext } from "./context.ts";
 
 /** The share of the shutdown timeout after which the exit waits for no reader. */
 const OUTPUT_SHARE = 0.9;
