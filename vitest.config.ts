@@ -8,7 +8,7 @@ export default defineConfig({
     testTimeout: 60_000,
     hookTimeout: 60_000,
     // Most tests wait on PostgreSQL or on other processes, not on the CPU.
-    maxWorkers: 3,
+    maxWorkers: 4,
     // `howdah` is the built package: Node must load it, its threads and task files as for a user.
     server: { deps: { external: [/\/dist\//, /\/howdah-test-/] } },
   },

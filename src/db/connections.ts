@@ -11,6 +11,7 @@ import { borrow, patient, sameClient } from "./clients.ts";
 import type { ClientSource } from "./clients.ts";
 import { Database } from "./database.ts";
 import type { OperationObserver } from "./database.ts";
+import { hasCode, SQLSTATE } from "./errors.ts";
 import { HandlerAllowance, withinAllowance } from "./handler-allowance.ts";
 import { buildIndexes } from "./index-build.ts";
 import type { BuildOptions } from "./index-build.ts";
@@ -19,7 +20,7 @@ import { migrate } from "./migrator.ts";
 import { endpointOf, openPool } from "./pools.ts";
 import type { Endpoint } from "./pools.ts";
 import { Schema } from "./schema.ts";
-import { prepareSession } from "./session.ts";
+import { prepareSession, sessionOf } from "./session.ts";
 
 const CONNECT_TIMEOUT_MS = 10_000;
 const MIGRATION_DEADLINE_MS = 60_000;
@@ -50,6 +51,7 @@ export class Connections {
   readonly #onLoan = new Set<pg.PoolClient>();
   #applicationPool: ClientSource | undefined;
   #isClosed = false;
+  #isPooled = false;
   #forgetUserPool: (() => void) | undefined;
 
   constructor(settings: Settings, logger: Logger, userPool: pg.Pool | undefined) {
@@ -148,10 +150,16 @@ export class Connections {
   }
 
   /** Returns false if some are still missing. */
-  buildIndexes(options: BuildOptions): Promise<boolean> {
-    return this.#briefly(this.directEndpoint, (pool) =>
-      buildIndexes(this.over(pool, BUILD_DEADLINE_MS), pool, this.#logger, options),
-    );
+  async buildIndexes(options: BuildOptions): Promise<boolean> {
+    const build = (pool: pg.Pool): Promise<boolean> =>
+      buildIndexes(this.over(pool, BUILD_DEADLINE_MS), pool, this.#logger, options);
+    try {
+      if (this.#isPooled) return await this.#briefly(this.directEndpoint, build);
+    } catch (error) {
+      // That login may be good only for listening.
+      if (!hasCode(error, SQLSTATE.insufficientPrivilege)) throw error;
+    }
+    return this.#briefly(this.endpoint, build);
   }
 
   /** Lends connections that are closed again. */
@@ -165,9 +173,13 @@ export class Connections {
   }
 
   async #migrate(source: ClientSource, checkOnly: boolean): Promise<boolean> {
-    await borrow(source, () => Promise.resolve()).catch((error: unknown) => {
-      throw new HowdahError(`Cannot connect to PostgreSQL: ${messageOf(error)}`, { cause: error });
-    });
+    this.#isPooled = await borrow(source, (client) => Promise.resolve(!sessionOf(client))).catch(
+      (error: unknown) => {
+        throw new HowdahError(`Cannot connect to PostgreSQL: ${messageOf(error)}`, {
+          cause: error,
+        });
+      },
+    );
     const options = { logger: this.#logger, checkOnly, isOwnersClient: false };
     return migrate(this.over(source, MIGRATION_DEADLINE_MS), options).catch((error: unknown) => {
       if (error instanceof HowdahError) throw error;

@@ -1,11 +1,13 @@
 import type pg from "pg";
 
 import { monotonicNow } from "../support/clock.ts";
+import { ignore } from "../support/deferred.ts";
 import type { ClientSource } from "./clients.ts";
 import { hasCode, SQLSTATE } from "./errors.ts";
 
 /** After a refusal, handlers take turns on the connections that they have for this long. */
 const REFUSAL_MS = 5_000;
+const TIMER_SLACK_MS = 10;
 
 /** How many connections a node's handlers may have now. */
 export class HandlerAllowance {
@@ -34,13 +36,19 @@ export class HandlerAllowance {
 
 /** Keeps a pool within the allowance, so that borrowers wait in its line and not for the server. */
 export function withinAllowance(pool: pg.Pool, allowance: HandlerAllowance): ClientSource {
-  return {
-    connect() {
-      pool.options.max = allowance.current;
-      return pool.connect().catch((error: unknown) => {
-        if (hasCode(error, SQLSTATE.tooManyConnections)) allowance.refused(pool.totalCount);
-        throw error;
-      });
-    },
+  const connect = (): Promise<pg.PoolClient> => {
+    pool.options.max = allowance.current;
+    return pool.connect().catch((error: unknown) => {
+      if (hasCode(error, SQLSTATE.tooManyConnections)) {
+        allowance.refused(pool.totalCount);
+        setTimeout(serveWaiters, REFUSAL_MS + TIMER_SLACK_MS).unref();
+      }
+      throw error;
+    });
   };
+  // The pool does not notice by itself that it may grow again.
+  const serveWaiters = (): void => {
+    if (pool.waitingCount > 0) connect().then((client) => client.release(), ignore);
+  };
+  return { connect };
 }

@@ -12,7 +12,7 @@ import { readSchemaState } from "./schema-state.ts";
 import { sessionOf } from "./session.ts";
 
 export interface BuildOptions {
-  /** Wait for open transactions however long they last. */
+  /** Wait for open transactions however long they last. Through a pooler, a build always does. */
   readonly isPatient: boolean;
 }
 
@@ -36,13 +36,12 @@ export function buildIndexes(
       return (await tryLockMigrations(builder, db, "session")) && buildEach(builder, logger);
     }
     // A pooler keeps no session's settings or locks, so a second connection holds the lock.
-    return (
-      isPatient &&
-      db.transaction(async (holder) => {
-        await holder.query(WAIT_IDLE);
-        return (await tryLockMigrations(holder, db, "transaction")) && buildEach(builder, logger);
-      })
-    );
+    return db.transaction(async (holder) => {
+      if (!(await tryLockMigrations(holder, db, "transaction"))) return false;
+      // Last, as it also drops the snapshot of the statement before, for which the build would wait.
+      await holder.query(WAIT_IDLE);
+      return buildEach(builder, logger);
+    });
   });
 }
 

@@ -22,6 +22,7 @@ const SET_TIMEOUTS = adHoc(
   `set local statement_timeout = 0; set local lock_timeout = '1s';
    set local idle_in_transaction_session_timeout = '30s'`,
 );
+const WAIT_BRIEFLY = adHoc("wait briefly", "set local lock_timeout = '100ms'");
 const CREATE_SCHEMA = adHoc("create schema", "create schema @schema");
 // The table lock holds back a stock node that is about to install the same schema.
 const CREATE_REVISIONS = adHoc(
@@ -134,7 +135,8 @@ async function install(
     await recordMigration(transaction, migration);
   }
   if (!state.hasFunctions) await installFunctions(transaction, db);
-  await handOver(transaction, schema);
+  // Older objects may be in use, and an install must not wait for them.
+  if (!state.hasOtherOwner) await handOver(transaction, schema);
 }
 
 async function installSharedSchema(
@@ -178,6 +180,7 @@ async function finish(
     unfinishedIndexes(seen, migrations).length === 0;
   if (options.checkOnly || (isIndexed(state) && !state.hasOtherOwner)) return isIndexed(state);
   await inTurn(db, options, async (transaction) => {
+    if (!options.isOwnersClient) await transaction.query(WAIT_BRIEFLY);
     await handOver(transaction, db.schema);
     await indexIfBrief(transaction, db, await readSchemaState(transaction, db.schema), migrations);
   }).catch((error: unknown) => options.logger.debug(`Left for later: ${messageOf(error)}`));

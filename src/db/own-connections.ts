@@ -46,7 +46,7 @@ export class OwnConnections {
     this.main = oneAtATime({ connect: () => this.#connect(main) });
   }
 
-  /** Another connection if the server has room for it, and otherwise the main one. */
+  /** Another connection if the server grants it, and otherwise the main one. */
   optional(connectMs: number): ClientSource {
     const line = this.#addLine(connectMs);
     const source = oneAtATime({ connect: () => this.#connect(line) });
@@ -56,7 +56,7 @@ export class OwnConnections {
         try {
           if (monotonicNow() >= this.#scarceUntil) return await source.connect();
         } catch (error) {
-          if (!hasCode(error, SQLSTATE.tooManyConnections)) throw error;
+          if (!hasCode(error, SQLSTATE.tooManyConnections, SQLSTATE.invalidPassword)) throw error;
           this.makeDo();
         }
         return this.main.connect();

@@ -27,34 +27,47 @@ export function emptyLedgerProblem(state: SchemaState, schema: Schema): RestoreP
   };
 }
 
-// The snapshot is older than the reading of the sequence, so a concurrent add cannot look like a lag.
-const FIND_LAGGING = adHoc(
-  "find lagging sequences",
-  `select string_agg(format('setval(%L, %s)', sequence, last_id), ', ') as calls,
-          string_agg(name, ' and ') as names
+const FIND_LAST_IDS = adHoc(
+  "find last ids",
+  `select name, sequence, quote_literal(sequence) as literal, last_id::text as "lastId"
    from (values
      ('_private_jobs', (select max(id) from @schema._private_jobs)),
      ('_private_tasks', (select max(id) from @schema._private_tasks)),
      ('_private_job_queues', (select max(id) from @schema._private_job_queues))
    ) as used (name, last_id), pg_get_serial_sequence(format('%I.%I', $1::text, name), 'id') as sequence
-   where case when has_sequence_privilege(sequence, 'select, usage')
-     then last_id > pg_sequence_last_value(sequence) or last_id > 0 and pg_sequence_last_value(sequence) is null
+   where case when has_sequence_privilege(sequence, 'select')
+     -- A sequence that has just been restarted has no last value.
+     then last_id > coalesce(pg_sequence_last_value(sequence), 0)
    end`,
 );
 
+interface UsedIds {
+  name: string;
+  sequence: string;
+  literal: string;
+  lastId: string;
+}
+
+/** The sequences are read after the tables, so a concurrent add cannot look like a lag. */
 export async function laggingSequenceProblem(
   db: Queryable,
   schema: Schema,
 ): Promise<RestoreProblem | undefined> {
-  const [row] = await db.query<{ calls: string | null; names: string }>(FIND_LAGGING, [
-    schema.name,
-  ]);
-  if (!row?.calls) return undefined;
+  const lagging: UsedIds[] = [];
+  for (const used of await db.query<UsedIds>(FIND_LAST_IDS, [schema.name])) {
+    const sql = `select from ${used.sequence} where last_value + is_called::integer <= $1`;
+    const rows = await db.query({ ...adHoc("read sequence", sql), isVerbatim: true }, [
+      used.lastId,
+    ]);
+    if (rows.length > 0) lagging.push(used);
+  }
+  if (lagging.length === 0) return undefined;
+  const names = lagging.map(({ name }) => name).join(" and ");
   return {
     finding:
-      `The ids in ${row.names} of ${schema.quoted} are ahead of their sequence, so adding jobs would fail. ` +
+      `The ids in ${names} of ${schema.quoted} are ahead of their sequence, so adding jobs would fail. ` +
       "Logical replication, or a copy of the rows alone, leaves them so.",
-    cure: `select ${row.calls}`,
+    cure: `select ${lagging.map(({ literal, lastId }) => `setval(${literal}, ${lastId})`).join(", ")}`,
   };
 }
 

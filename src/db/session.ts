@@ -10,6 +10,11 @@ export interface Session {
   readonly startedAt: string | null;
 }
 
+// Only the login may see and end its backends, and not a role that it has set. The argument is null,
+// for all backends, but has the role set aside first.
+const BACKENDS =
+  "set_config('role', 'none', true) as role, pg_stat_get_activity(nullif(length(role), 4))";
+
 // Our statements need a new snapshot for each of their steps, and have deadlines of their own.
 const PREPARE = adHoc(
   "prepare session",
@@ -21,7 +26,7 @@ const PREPARE = adHoc(
      ) as wanted (name, setting)
      where current_setting(name, true) <> setting
    ) as changed
-   from pg_stat_get_activity(pg_backend_pid()) where pid = $1`,
+   from ${BACKENDS} where pid = $1 and pid = pg_backend_pid()`,
 );
 
 const sessions = new WeakMap<pg.ClientBase, Session>();
@@ -46,7 +51,7 @@ export function sessionOf(client: pg.ClientBase): Session | undefined {
 const END = adHoc(
   "end sessions",
   `select pid, backend_start::text as "startedAt", pg_terminate_backend(pid)
-   from pg_stat_get_activity(null)
+   from ${BACKENDS}
    where (pid, backend_start) in (select * from unnest($1::integer[], $2::timestamptz[]))`,
 );
 

@@ -35,7 +35,12 @@ describe.each(MODES)("$mode", ({ threads }) => {
     await startNode(queue, { threads, concurrency: 2, jobTimeout: "300ms" });
     await queue.seen("end", "next");
     const timedOut = { last_error: "The job timed out after 300 ms", locked_by: null };
-    expect(await failedJobs(queue, 2)).toMatchObject([timedOut, timedOut]);
+    // If the two share a thread, the one that hangs is ended with the one that spins.
+    const ended = {
+      last_error: expect.stringMatching(/timed out|thread was ended/),
+      locked_by: null,
+    };
+    expect(await failedJobs(queue, 2)).toMatchObject([threads === 0 ? timedOut : ended, timedOut]);
   });
 
   test("whatever is thrown or returned is recorded, and harms no other job", async () => {

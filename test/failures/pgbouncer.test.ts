@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { runMigrations } from "howdah";
 import { expect, onTestFinished, test } from "vitest";
 
+import { ALL_VALID, fillTable, indexStates, installStock, quiet } from "../managed/support.ts";
 import { definedTasks } from "../support/application.ts";
 import { tempFolder } from "../support/files.ts";
 import { freePort } from "../support/network.ts";
@@ -55,6 +56,18 @@ server_round_robin = 1`,
       expect((await node.exited).code).toBe(0);
       expect(node.output.stdout).not.toMatch(/"level":[45]0/);
     }
+  });
+
+  test("a large queue is indexed through it", async () => {
+    const { queue, pooled } = await pooledQueue();
+    await installStock(queue.options);
+    await fillTable(queue);
+    await runMigrations({
+      ...queue.options,
+      connectionString: pooled.connectionString,
+      logger: quiet,
+    });
+    expect(await indexStates(queue)).toEqual(ALL_VALID);
   });
 
   test("a cap is refused by name if the default isolation is stricter", async () => {

@@ -30,11 +30,10 @@ describe.each(MODES)("$mode", ({ threads }) => {
     "%s under load lets a job end, and writes every result",
     async (signal) => {
       const queue = await testQueue();
-      await queue.add(
-        { name: "long", waitFor: "go", queue: "q" },
-        times(6000, () => ({ sleepMs: 0 })),
-      );
+      await queue.add({ name: "long", waitFor: "go", queue: "q" });
+      await queue.add(times(6000, () => ({ sleepMs: 0 })));
       const node = await spawnNode(queue, mode);
+      await queue.seen("start", "long");
       await queue.seen("end", undefined, 50);
       node.signal(signal);
       await until(async () => (await queue.locks()) === 2);

@@ -63,17 +63,18 @@ test("a node with threads outlives a blocked main thread, and then closes the sp
       await run(${JSON.stringify(options)});`,
   });
   const app = startProcess(process.execPath, ["app.mjs"], { cwd });
-  const beating = async () =>
-    (await queue.connections()).filter(({ query }) => query.includes("set heartbeat_at")).length;
   await queue.add({ waitFor: "go" });
   await queue.seen("start");
 
   app.signal("SIGUSR1");
   await app.printed(/blocking/);
   await outlivesLease(queue);
-  expect(await beating()).toBe(2);
+  const [spare] = await queue.query(
+    "select pid from pg_stat_activity where pid = any ($1) order by query_start desc limit 1",
+    [(await queue.connections()).map(({ pid }) => pid)],
+  );
   app.stdin.write("\n");
-  await until(async () => (await beating()) === 1);
+  await until(async () => (await queue.connections()).every(({ pid }) => pid !== spare.pid));
   queue.open("go");
   await queue.drained();
   expect(queue.journal("start")).toHaveLength(1);

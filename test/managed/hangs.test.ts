@@ -6,7 +6,7 @@ import { ownServer, proxied } from "../support/network.ts";
 import { startNode } from "../support/nodes.ts";
 import { testQueue } from "../support/queue.ts";
 import { until } from "../support/wait.ts";
-import { holding } from "./support.ts";
+import { holding, loginTo, ownedQueue } from "./support.ts";
 
 const OPTIONS = { leaseTimeout: "1s", pollInterval: 100, concurrency: 2 };
 /** Long enough for each connection's deadline to pass twice. */
@@ -48,7 +48,8 @@ test("while the jobs table is locked, heartbeats go on and no job repeats", asyn
 
 test("while every backend hangs, and heeds no cancel, no more are left behind", async () => {
   const queue = await testQueue({ url: (await ownServer()).url });
-  await startNode(queue, OPTIONS);
+  // With a shorter lease, a hiccup of this process would bring out the standby thread's connection.
+  await startNode(queue, { ...OPTIONS, leaseTimeout: "4s" });
   await expectRecovery(queue);
   const frozen = new Set();
   const thaw = () => frozen.forEach((pid) => frozen.delete(pid) && signal(pid, "SIGCONT"));
@@ -68,8 +69,11 @@ test("while every backend hangs, and heeds no cancel, no more are left behind", 
 });
 
 test("backends whose client has vanished are ended, and leave room for their successors", async () => {
-  const queue = await testQueue();
-  const { proxy, db } = await proxied(queue);
+  const queue = await ownedQueue();
+  // A role that is set may not even see its login's backends.
+  const login = await loginTo(queue, `noinherit in role ${queue.role}`);
+  await queue.query(`alter role ${login.role} set role ${queue.role}`);
+  const { proxy, db } = await proxied(login);
   await startNode(db, OPTIONS);
   await expectRecovery(queue);
   const busy = (await queue.connections()).filter(({ query }) => /heartbeat_at|lease/.test(query));

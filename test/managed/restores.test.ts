@@ -64,6 +64,14 @@ test("sequences that are behind their tables are named, with the cure", async ()
   expect(await queue.jobs()).toEqual([]);
 });
 
+test("a sequence that was restarted beyond its table is in order", async () => {
+  const queue = await testQueue();
+  await queue.add({}, {});
+  await queue.query("alter table @schema._private_jobs alter id restart with 3");
+  await runJobs(queue);
+  expect(await queue.jobs()).toEqual([]);
+});
+
 test("after ids start again, each job has its own result or dead letter, and no letter is lost", async () => {
   const queue = await testQueue();
   const utils = await utilsFor(queue);

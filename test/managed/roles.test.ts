@@ -10,7 +10,7 @@ import { definedTasks } from "../support/application.ts";
 import { projectFile } from "../support/files.ts";
 import { MODES, startNode } from "../support/nodes.ts";
 import { FIXTURE_TASKS, testQueue, times } from "../support/queue.ts";
-import { until } from "../support/wait.ts";
+import { gate, until } from "../support/wait.ts";
 import {
   ALL_VALID,
   cureIn,
@@ -128,6 +128,24 @@ describe.each(MODES)("$mode", ({ threads }) => {
     await queue.query(`alter role ${queue.role} connection limit 4`);
     await expectEachOnce(queue, [node]);
   });
+});
+
+test("a handler that was refused a second connection gets it once the server has room", async () => {
+  const queue = await ownedQueue();
+  const refused = gate();
+  const work = (_, { withPgClient, query }) =>
+    withPgClient(async () => {
+      await queue.query(`alter role ${queue.role} connection limit 1`);
+      const second = query("select");
+      await timePasses(300);
+      refused.open();
+      await second;
+    });
+  await startNode(queue, { taskList: { work } });
+  await queue.add({ task: "work" });
+  await refused.opened;
+  await queue.query(`alter role ${queue.role} connection limit -1`);
+  await queue.drained(15_000);
 });
 
 test("the SQL in the docs removes Howdah, and leaves graphile-worker at work", async () => {

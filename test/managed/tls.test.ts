@@ -98,8 +98,6 @@ describeWithProgram("openssl", "with TLS", (openssl) => {
       "--lease-timeout",
       "1s",
     ]);
-    await queue.add({});
-    await queue.drained();
     await queue.query("alter role app password 'new'");
     await queue.add({});
     await queue.drained();

@@ -98,7 +98,7 @@ describe.each(MODES)("task files $mode", ({ threads }) => {
     writeFiles(cwd, { "tasks/work.mjs": "export default (" });
     await node.printed(/Keeping the tasks as before.*work\.mjs:1/);
     await queue.add({ task: "work" });
-    await queue.drained();
+    await node.printed(/(began \d.*){3}/s);
     expect(node.output.stdout.match(/began \d/g)).toEqual(["began 1", "began 2", "began 2"]);
 
     writeFiles(cwd, { crontab: "* * * * * * added" });
