@@ -42,6 +42,8 @@ test("while the jobs table is locked, heartbeats go on and no job repeats", asyn
   );
   await release();
   await expectRecovery(queue);
+  // With the backoff of an outage there would be about ten tries, and a wait after the lock had gone.
+  expect(node.logged(/Able to write results again/)[0].meta.failures).toBeGreaterThan(15);
   expect(queue.journal("start")).toHaveLength(2);
   expect(node.logged(/given up for dead/)).toEqual([]);
 });

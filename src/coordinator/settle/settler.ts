@@ -102,8 +102,14 @@ export class Settler {
         const isTooMany =
           results.length > MAX_SURE_RESULTS && hasCode(error, SQLSTATE.queryCanceled);
         if (isRefusal(error) || isTooMany) return this.#isolate(results, leasedBy, error);
-        if (!skipBusy && hasCode(error, SQLSTATE.lockNotAvailable)) skipBusy = true;
-        else await this.#pause(this.outage.failed(error));
+        if (!hasCode(error, SQLSTATE.lockNotAvailable)) {
+          await this.#pause(this.outage.failed(error));
+        } else if (skipBusy) {
+          // A whole table is locked. The statement has waited already, and is to go through as soon as it can.
+          await this.#pause(Math.min(BUSY_RETRY_MS, this.outage.failed(error)));
+        } else {
+          skipBusy = true;
+        }
       }
     }
   }
