@@ -1,7 +1,7 @@
 import { Command, InvalidArgumentError, Option } from "commander";
 
 import { engineNames } from "./engines/index.ts";
-import { quickScenarios, scenarios } from "./scenarios/index.ts";
+import { DEFAULT_NAMES, QUICK_NAMES, scenarios } from "./scenarios/index.ts";
 import type { Scenario } from "./scenarios/scenario.ts";
 
 export interface BenchOptions {
@@ -21,6 +21,8 @@ interface Flags {
   quick?: boolean;
 }
 
+const NAMES = scenarios.map(({ name }) => name);
+
 export function parseOptions(argv: string[]): BenchOptions {
   const flags = new Command("npm run bench --")
     .description("Measures Howdah beside other job queues.")
@@ -30,14 +32,12 @@ export function parseOptions(argv: string[]): BenchOptions {
         "use scratch schemas in this database instead of an embedded PostgreSQL",
       ).env("DATABASE_URL"),
     )
-    .addOption(
-      choiceOf(
-        "--scenario <name...>",
-        "run only these scenarios",
-        scenarios.map(({ name }) => name),
-      ),
+    .option(
+      "--scenario <name...>",
+      `run these in place of the default set; a * stands for any text: ${NAMES.join(", ")}`,
+      addMatches,
     )
-    .addOption(choiceOf("--engine <name...>", "measure only these engines", engineNames))
+    .addOption(new Option("--engine <name...>", "measure only these engines").choices(engineNames))
     .option(
       "--runs <n>",
       "runs of each engine in a scenario (default: 3, or 1 if it is slow)",
@@ -48,22 +48,24 @@ export function parseOptions(argv: string[]): BenchOptions {
     .opts<Flags>();
 
   const quick = flags.quick ?? false;
+  const chosen = flags.scenario ?? (quick ? QUICK_NAMES : DEFAULT_NAMES);
   return {
     url: flags.connection,
-    scenarios: chosenScenarios(flags.scenario, quick),
+    scenarios: scenarios.filter(({ name }) => chosen.includes(name)),
     engines: flags.engine ?? engineNames,
     runs: flags.runs ?? (quick ? 1 : undefined),
     quick,
   };
 }
 
-function choiceOf(flag: string, description: string, names: string[]): Option {
-  return new Option(flag, description).choices(names);
-}
-
-function chosenScenarios(names: string[] | undefined, quick: boolean): Scenario[] {
-  if (names) return scenarios.filter(({ name }) => names.includes(name));
-  return quick ? quickScenarios : scenarios;
+function addMatches(pattern: string, earlier: string[] = []): string[] {
+  const isPattern = /^[\w*-]+$/.test(pattern);
+  const matches = NAMES.filter(
+    (name) => isPattern && name.match(`^${pattern.replaceAll("*", ".*")}$`),
+  );
+  if (matches.length === 0)
+    throw new InvalidArgumentError("No scenario has that name: see --help.");
+  return [...earlier, ...matches];
 }
 
 function parseRuns(text: string): number {

@@ -1,9 +1,12 @@
 import { showProgress } from "../dev/progress.ts";
+import { isGraphile } from "./engines/graphile-worker.ts";
 import { formatFigure } from "./report/figure.ts";
 import type { Context, Entrant, Measure, Sample, Scenario } from "./scenarios/scenario.ts";
 import { type Summary, summarise } from "./statistics.ts";
 
 export interface RunSettings extends Context {
+  /** The names of the engines to measure. */
+  engines: string[];
   runs: number | undefined;
 }
 
@@ -78,7 +81,9 @@ async function takeTurns(runners: Runner[], unit: string, settings: RunSettings)
   for (let run = 0; run < (runs ?? DEFAULT_RUNS); run++) {
     // A different engine goes first each time, so that drift touches all alike.
     for (const { entrant, measure, samples } of rotate(runners, run)) {
-      if (run > 0 && entrant.runsOnce && runs === undefined) continue;
+      const isOut =
+        entrant.runsOnce || (entrant.isTriedOut && samples !== leaderOf(runners)?.samples);
+      if (run > 0 && isOut && runs === undefined) continue;
       signal.throwIfAborted();
       const label = `  run ${run + 1}  ${entrant.label.padEnd(width)} `;
       const progress = showProgress(label, 10_000);
@@ -87,6 +92,14 @@ async function takeTurns(runners: Runner[], unit: string, settings: RunSettings)
       console.log(`${label} ${formatFigure(sample.value)} ${unit}`);
     }
   }
+}
+
+/** The setting of graphile-worker whose first run had the highest rate. */
+function leaderOf(runners: Runner[]): Runner | undefined {
+  const rate = ({ samples }: Runner): number => samples[0]?.value ?? 0;
+  return runners
+    .filter(({ entrant }) => isGraphile(entrant.engine))
+    .sort((a, b) => rate(b) - rate(a))[0];
 }
 
 function resultOf({ entrant: { engine, label, description }, samples }: Runner): EntrantResult {

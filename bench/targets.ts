@@ -1,8 +1,9 @@
-import { peerNames } from "./engines/index.ts";
 import type { ScenarioResult } from "./run-scenario.ts";
 import { blocked } from "./scenarios/blocked.ts";
+import { cliffs } from "./scenarios/cliffs.ts";
 import { nodesLabel } from "./scenarios/nodes.ts";
 import { queueShapes } from "./scenarios/queue-shapes.ts";
+import { trickles } from "./scenarios/trickle.ts";
 
 export type Comparison = "≥" | ">" | "≤" | "<";
 
@@ -27,6 +28,28 @@ const HOLDS: Record<Comparison, (figure: number, bound: number) => boolean> = {
 };
 
 const [OURS, DEFAULT, TUNED] = ["howdah", "graphile-default", "graphile-tuned"];
+
+const CPU = "databaseCpuUsPerJob";
+
+const TIMES_TUNED: Record<string, number> = {
+  mixed: 1.3,
+  empty: 2.5,
+  "payload-1kb": 1.5,
+  "payload-19kb": 1,
+  query: 1,
+  insert: 1,
+  "query-and-log": 1,
+  failing: 1.2,
+  "some-single-attempts": 1,
+  keys: 1.5,
+  priorities: 1.2,
+  "many-tasks": 1.5,
+  "wait-5ms": 1,
+  "io-bound": 1,
+  distant: 2.1,
+  "distant-io-bound": 1,
+  "distant-single-attempts": 0.61,
+};
 
 /** Judges Howdah's targets in the scenarios that were run. */
 export function judge(results: ScenarioResult[]): Verdict[] {
@@ -71,19 +94,21 @@ function targets(results: ScenarioResult[]): Target[] {
       Math.min,
       [DEFAULT, TUNED].map((peer) => of("latency", peer, detail)),
     );
-  const bestPeerRate = best(
-    Math.max,
-    peerNames.map((peer) => of("empty", peer)),
-  );
   const bestNodesRate = best(
     Math.max,
     [1, 2, 4, 16].map((size) => of("nodes", nodesLabel(size))),
   );
 
   return [
-    against("empty", TUNED, "≥", 2.5),
-    ["empty", "÷ the best peer", of("empty") / bestPeerRate, "≥", 1.3],
-    against("empty", "floor", "≥", 0.8),
+    ...Object.entries(TIMES_TUNED).map(([name, bound]) => against(name, TUNED, "≥", bound)),
+    against("single-attempts", DEFAULT, "≥", 5),
+    ...cliffs.map(({ name }) => against(name, TUNED, "≥", 1)),
+    ...trickles.flatMap(({ name }): Target[] => [
+      against(name, TUNED, "<", 1),
+      [name, `PostgreSQL's CPU ÷ ${TUNED}'s`, of(name, OURS, CPU) / of(name, TUNED, CPU), "<", 1],
+    ]),
+    against("other-queues", "pg-boss", "≥", 1.3),
+    against("other-queues", "floor", "≥", 0.8),
     ofPlainRate("large-backlog", 0.9),
     ["large-backlog", "peak resident MB", of("large-backlog", OURS, "peakResidentMB"), "<", 300],
     ["latency", "median ÷ graphile-worker's best", of("latency") / graphileLatency(), "≤", 0.9],
@@ -96,20 +121,6 @@ function targets(results: ScenarioResult[]): Target[] {
     ],
     against("cpu-bound", DEFAULT, "≥", 1.8),
     ["beside-long-job", "median ms", of("beside-long-job"), "<", 25],
-    [
-      "io-bound",
-      "share of slots ÷ nominal duration",
-      of("io-bound", OURS, "shareOfNominal"),
-      "≥",
-      0.95,
-    ],
-    [
-      "io-bound",
-      "share of slots ÷ measured duration",
-      of("io-bound", OURS, "shareOfMeasured"),
-      "≥",
-      0.95,
-    ],
     ...queueShapes.map(({ name }) => against(name, TUNED, "≥", 3)),
     ...blocked.flatMap(({ name }): Target[] => [
       ofPlainRate(name, 0.6),

@@ -10,7 +10,7 @@ export interface Engine<Q extends Queue = Queue> {
   withQueue<T>(database: ScratchDatabase, use: (queue: Q) => Promise<T>): Promise<T>;
 }
 
-/** Jobs that differ only in their number, `n` in the payload, and are due in that order. */
+/** Jobs that are due in the order of their number, which is `n` in the payload. */
 export interface Backlog {
   /** A file in workload/tasks. */
   task: string;
@@ -19,6 +19,22 @@ export interface Backlog {
   /** The first job's number, if it is not 0. */
   first?: number;
   queues?: QueueLayout;
+  /** How each job differs from a plain one. Only for engines on graphile-worker's tables. */
+  shapeOf?: (n: number) => JobShape;
+}
+
+export interface JobShape {
+  task?: string;
+  payload?: object;
+  /** The payload is filled to about this size with a list of records. */
+  bytes?: number;
+  priority?: number;
+  maxAttempts?: number;
+  key?: string;
+  queue?: string;
+  flags?: Record<string, true>;
+  /** It is not due until tomorrow, or has used up its attempts. */
+  state?: "future" | "failed";
 }
 
 /** Jobs go to `count` named queues in turn, `run` jobs at a time. */

@@ -1,5 +1,5 @@
 // The settings that graphile-worker's performance page gives for high throughput. The sizes come
-// from graphile-worker.ts, so that the sweep can vary them.
+// from graphile-worker.ts, so that the bench can vary them.
 const { slots, poolSize, localQueueSize } = JSON.parse(process.env.BENCH_TUNING);
 
 export default {

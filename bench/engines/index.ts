@@ -1,11 +1,10 @@
 import { bullmq } from "./bullmq.ts";
-import { ceiling } from "./ceiling.ts";
 import { floor } from "./floor.ts";
 import { GRAPHILE_BEST, graphileDefault, graphileTuned } from "./graphile-worker.ts";
 import { howdah } from "./howdah.ts";
 import { pgBoss } from "./pg-boss.ts";
 
-export const peerNames: string[] = [
+const peerNames: string[] = [
   graphileDefault.name,
   graphileTuned.name,
   GRAPHILE_BEST,
@@ -13,4 +12,4 @@ export const peerNames: string[] = [
   bullmq.name,
 ];
 
-export const engineNames: string[] = [howdah.name, ...peerNames, floor.name, ceiling.name];
+export const engineNames: string[] = [howdah.name, ...peerNames, floor.name];

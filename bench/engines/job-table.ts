@@ -2,6 +2,7 @@ import pg from "pg";
 
 import { checkpoint } from "../checkpoint.ts";
 import type { Backlog } from "./engine.ts";
+import { insertShaped } from "./shaped-jobs.ts";
 
 /** Why a job cannot run. */
 export type Obstacle = "locked-queues" | "other-task" | "future";
@@ -25,10 +26,16 @@ export class JobTable {
    * `analyse`, workers that are already running see the jobs and their statistics together.
    */
   async add(backlog: Backlog, { analyse = false } = {}): Promise<void> {
+    if (backlog.shapeOf) return insertShaped(this.#pool, this.schema, backlog, backlog.shapeOf);
     await this.#pool.query(`
       ${this.#insertion(backlog, "now()", 0)};
       ${analyse ? `analyze ${this.#tables()};` : ""}
       select pg_notify('jobs:insert', '{"r":' || random() || ',"count":${backlog.count}}')`);
+  }
+
+  /** What the `insert` task writes to. */
+  async createResults(): Promise<void> {
+    await this.#pool.query(`create table ${this.schema}.results (n integer primary key)`);
   }
 
   /** Adds one job as an application would. */
@@ -47,6 +54,11 @@ export class JobTable {
       future: this.#insertion({ task: "empty", count }, "now() + interval '1 day'", -1),
     };
     await this.#pool.query(statements[obstacle]);
+    await this.setAside();
+  }
+
+  /** Leaves the jobs that have been added so far out of every count. */
+  async setAside(): Promise<void> {
     const { rows } = await this.#pool.query<{ id: string }>(
       `select max(id) as id from ${this.schema}._private_jobs`,
     );
@@ -77,8 +89,9 @@ export class JobTable {
     return Number(rows[0]?.count);
   }
 
+  /** A job whose failure has been written is finished too: the bench does not wait for retries. */
   #runnable(): string {
-    return `from ${this.schema}._private_jobs where id > ${this.#lastBlockedId}`;
+    return `from ${this.schema}._private_jobs where id > ${this.#lastBlockedId} and last_error is null`;
   }
 
   #tables(): string {

@@ -21,6 +21,8 @@ interface Migrator {
 export interface WorkerOptions {
   slots?: number;
   flags?: string[];
+  /** Where `./tasks` is. */
+  cwd?: string;
 }
 
 /** A queue on graphile-worker's tables, which every scenario can use. */
@@ -52,14 +54,20 @@ export function sharedSchemaEngine(definition: Definition): SharedEngine {
           prepare: () => table.prepare(),
           isEmpty: () => table.isEmpty(),
           countUnfinished: () => table.countUnfinished(),
-          startWorker(env, { slots = SLOTS, flags = [] } = {}) {
+          startWorker(env, { slots = SLOTS, flags = [], cwd = WORKLOAD_FOLDER } = {}) {
             const own = settings(slots);
             return startNodeProcess({
               name,
               script,
               args: ["--schema", schema, ...own.args, ...flags],
-              cwd: WORKLOAD_FOLDER,
-              env: { DATABASE_URL: database.url, NO_LOG_SUCCESS: "1", ...own.env, ...env },
+              cwd,
+              env: {
+                DATABASE_URL: database.url,
+                BENCH_SCHEMA: schema,
+                NO_LOG_SUCCESS: "1",
+                ...own.env,
+                ...env,
+              },
             });
           },
         });

@@ -6,7 +6,7 @@ import type { Backlog, Queue } from "../engines/engine.ts";
 import type { SharedQueue } from "../engines/shared-schema.ts";
 import { assertEachRanOnce, FLUSH_INTERVAL_MS, type Ledger, withLedger } from "../ledger.ts";
 import type { Sample, Trial } from "../scenarios/scenario.ts";
-import { databaseCpuMs } from "./process-usage.ts";
+import { databaseCpuMs, residentMB } from "./process-usage.ts";
 import { STALL_TIMEOUT_MS, withWorkers, type Workers } from "./workers.ts";
 
 export interface Drain {
@@ -68,12 +68,13 @@ function run(queue: Queue, trial: Trial, drain: Drain, launch: Launch): Promise<
   const { database, signal } = trial;
   return withLedger(async (ledger) => {
     const fleet = { count: drain.processes ?? 1, start: () => launch.start(ledger.env), signal };
-    const { finished, at, cpuMs } = await withWorkers(fleet, async (workers) => {
+    const { finished, at, cpuMs, peakMB } = await withWorkers(fleet, async (workers) => {
       await launch.afterStart?.(workers, ledger);
       const cpuBefore = await databaseCpuMs(database);
       const ending = await watch(queue, trial, drain, workers, ledger);
       drain.observe?.(ending.finished, ledger);
-      return { ...ending, cpuMs: (await databaseCpuMs(database)) - cpuBefore };
+      const peakMB = ledger.readyProcesses().reduce((sum, id) => sum + residentMB(id, "VmHWM"), 0);
+      return { ...ending, cpuMs: (await databaseCpuMs(database)) - cpuBefore, peakMB };
     });
 
     const records = ledger.read();
@@ -86,6 +87,7 @@ function run(queue: Queue, trial: Trial, drain: Drain, launch: Launch): Promise<
         finished,
         threadsUsed: records.length,
         databaseCpuUsPerJob: (cpuMs * 1000) / finished,
+        peakResidentMB: peakMB,
         ...drain.inspect?.(ledger),
       },
     };

@@ -1,83 +1,42 @@
-import type { EntrantResult, ScenarioResult } from "../run-scenario.ts";
-import type { Verdict } from "../targets.ts";
-import { formatFigure } from "./figure.ts";
+import { compare, type Comparison } from "./comparison.ts";
 import { QUICK_WARNING, type Report } from "./report.ts";
-import { formatRatio, formatUnit, formatVerdict } from "./tables.ts";
 
-/** Draws one line of the chart, given the height of its text's baseline. */
-type Line = (y: number) => string;
-
-const WIDTH = 860;
+const WIDTH = 760;
 const MARGIN = 16;
-const LINE_HEIGHT = 18;
-const BAR_LEFT = 140;
-const BAR_WIDTH = 440;
-const COLOURS = {
-  text: "#1f2328",
-  ours: "#0969da",
-  other: "#9aa4af",
-  met: "#1a7f37",
-  missed: "#cf222e",
-};
+const LINE_HEIGHT = 22;
+/** Where the two are level, and how far a bar reaches for twice or half that. */
+const [LEVEL_X, DOUBLING] = [560, 90];
+const LONGEST_BAR = 150;
+const COLOURS = { text: "#1f2328", ahead: "#0969da", behind: "#cf222e" };
 
-/** One group of bars for each scenario. Its own background keeps it readable on any page. */
-export function formatChart({ quick, results, verdicts }: Report): string {
-  const legend =
-    "Bars are medians and start at zero; whiskers span the runs. Each scenario has its own scale.";
-  const lines: Line[] = [
-    (y) => text(MARGIN, y, quick ? QUICK_WARNING : legend),
-    ...results.flatMap((result) => scenarioLines(result, verdicts)),
-  ];
-  const height = lines.length * LINE_HEIGHT + 2 * MARGIN;
+/** One bar for each scenario. Its own background keeps it readable on any page. */
+export function formatChart({ quick, results }: Report): string {
+  const title = "Howdah's speed ÷ that of graphile-worker's best setting (logarithmic scale)";
+  const comparisons = compare(results);
+  const baseline = (line: number): number => MARGIN + (line + 0.6) * LINE_HEIGHT;
+  const height = (comparisons.length + 1) * LINE_HEIGHT + 2 * MARGIN;
   return [
-    `<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH}" height="${height}" viewBox="0 0 ${WIDTH} ${height}" font-family="sans-serif" font-size="12" role="img">`,
-    "<title>Howdah beside other job queues</title>",
+    `<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH}" height="${height}" viewBox="0 0 ${WIDTH} ${height}" font-family="sans-serif" font-size="13" fill="${COLOURS.text}" role="img">`,
+    `<title>${title}</title>`,
     `<rect width="${WIDTH}" height="${height}" rx="8" fill="#ffffff"/>`,
-    ...lines.map((draw, index) => draw(MARGIN + (index + 0.5) * LINE_HEIGHT)).filter(Boolean),
+    `<g font-weight="bold">${text(MARGIN, baseline(0), quick ? QUICK_WARNING : title)}</g>`,
+    ...comparisons.map((comparison, index) => bar(comparison, baseline(index + 1))),
+    `<path d="M${LEVEL_X} ${MARGIN + LINE_HEIGHT}V${height - MARGIN}" stroke="${COLOURS.text}"/>`,
     "</svg>\n",
   ].join("\n");
 }
 
-function scenarioLines(result: ScenarioResult, verdicts: Verdict[]): Line[] {
-  const title = `${result.description} (${formatUnit(result)})`;
+function bar({ result, lead }: Comparison, y: number): string {
+  const length = Math.round(Math.min(LONGEST_BAR, Math.abs(Math.log2(lead)) * DOUBLING));
+  const [left, fill] = lead >= 1 ? [LEVEL_X, COLOURS.ahead] : [LEVEL_X - length, COLOURS.behind];
   return [
-    () => "",
-    (y) => text(MARGIN, y, title, COLOURS.text, "bold"),
-    ...result.entrants.map(
-      (entrant): Line =>
-        (y) =>
-          bar(result, entrant, y),
-    ),
-    ...verdicts
-      .filter(({ scenario, outcome }) => scenario === result.scenario && outcome !== "not measured")
-      .map((verdict): Line => {
-        const colour = verdict.outcome === "met" ? COLOURS.met : COLOURS.missed;
-        return (y) => text(BAR_LEFT, y, formatVerdict(verdict), colour, "bold");
-      }),
-  ];
-}
-
-function bar(result: ScenarioResult, entrant: EntrantResult, y: number): string {
-  const longest = Math.max(...result.entrants.map(({ max }) => max));
-  const length = (value: number): number => Math.round((value / longest) * BAR_WIDTH) || 1;
-  const fill = entrant.engine === "howdah" ? COLOURS.ours : COLOURS.other;
-  const ratio = formatRatio(result, entrant);
-  const figure = `${formatFigure(entrant.median)}${ratio && ` · Howdah ${ratio}`}`;
-  return [
-    text(MARGIN, y, entrant.label),
-    `<rect x="${BAR_LEFT}" y="${y - 11}" width="${length(entrant.median)}" height="13" fill="${fill}"/>`,
-    `<path d="M${BAR_LEFT + length(entrant.min)} ${y - 4.5}H${BAR_LEFT + length(entrant.max)}" stroke="${COLOURS.text}"/>`,
-    text(BAR_LEFT + length(entrant.max) + 6, y, figure),
+    text(MARGIN, y, result.description.replaceAll("`", "")),
+    `<rect x="${left}" y="${y - 12}" width="${length}" height="15" fill="${fill}"/>`,
+    text(left + length + 6, y, `${lead.toFixed(2)}×`),
   ].join("");
 }
 
-function text(
-  x: number,
-  y: number,
-  content: string,
-  fill = COLOURS.text,
-  weight = "normal",
-): string {
+function text(x: number, y: number, content: string): string {
   const escaped = content.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
-  return `<text x="${x}" y="${y}" fill="${fill}" font-weight="${weight}">${escaped}</text>`;
+  return `<text x="${x}" y="${y}">${escaped}</text>`;
 }

@@ -1,4 +1,5 @@
 import { formatTable } from "../../dev/table.ts";
+import { comparisonTable } from "./comparison.ts";
 import type { Report } from "./report.ts";
 import { scenarioTable, type Table, targetTable } from "./tables.ts";
 
@@ -11,6 +12,8 @@ export function formatForConsole({ results, verdicts }: Report): string {
     ].join("\n"),
   );
   if (verdicts.length > 0) sections.push(`Targets\n${layOut(targetTable(verdicts))}`);
+  const comparison = comparisonTable(results);
+  if (comparison.rows.length > 0) sections.push(layOut(comparison));
   return sections.join("\n\n");
 }
 

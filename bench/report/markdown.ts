@@ -1,16 +1,7 @@
 import { formatEnvironment } from "../environment.ts";
-import type { ScenarioResult } from "../run-scenario.ts";
-import type { Verdict } from "../targets.ts";
-import { formatFigure } from "./figure.ts";
+import { comparisonTable } from "./comparison.ts";
 import { QUICK_WARNING, type Report } from "./report.ts";
-import {
-  formatRatio,
-  formatSpread,
-  formatUnit,
-  formatVerdict,
-  scenarioTable,
-  type Table,
-} from "./tables.ts";
+import { scenarioTable, type Table, targetTable } from "./tables.ts";
 
 export function formatMarkdown({ quick, environment, results, verdicts }: Report): string {
   const engines = new Map(
@@ -25,11 +16,9 @@ export function formatMarkdown({ quick, environment, results, verdicts }: Report
     ...formatEnvironment(environment).split("\n"),
     layOut({ head: ["Engine", "Settings"], rows: [...engines], textColumns: 2 }),
     "## Summary",
-    layOut({
-      head: ["Scenario", "Median (spread)", "Howdah ÷ each", "Targets"],
-      rows: results.map((result) => summaryRow(result, verdicts)),
-      textColumns: 4,
-    }),
+    layOut(comparisonTable(results)),
+    "## Targets",
+    layOut(targetTable(verdicts)),
     "## Each scenario",
     ...results.flatMap((result) => [
       `### ${result.scenario}: ${result.description}`,
@@ -38,22 +27,6 @@ export function formatMarkdown({ quick, environment, results, verdicts }: Report
     ]),
   ];
   return `${blocks.join("\n\n")}\n`;
-}
-
-function summaryRow(result: ScenarioResult, verdicts: Verdict[]): string[] {
-  const medians = result.entrants.map((entrant) => {
-    const spread = formatSpread(entrant);
-    return `${entrant.label}: ${formatFigure(entrant.median)}${spread && ` (${spread})`}`;
-  });
-  const ratios = result.entrants.flatMap((entrant) => {
-    const ratio = formatRatio(result, entrant);
-    return ratio ? [`${entrant.label}: ${ratio}`] : [];
-  });
-  const targets = verdicts
-    .filter(({ scenario }) => scenario === result.scenario)
-    .map((verdict) => formatVerdict(verdict).replace("MISSED", "**MISSED**"));
-  const title = [`**${result.scenario}**: ${result.description}`, formatUnit(result)];
-  return [title, medians, ratios, targets].map((lines) => lines.join("<br>"));
 }
 
 function layOut({ head, rows, textColumns }: Table): string {

@@ -1,4 +1,4 @@
-// The cells that the console, the Markdown and the chart share.
+// The cells that the console and the Markdown share.
 import type { EntrantResult, ScenarioResult } from "../run-scenario.ts";
 import type { Verdict } from "../targets.ts";
 import { formatFigure } from "./figure.ts";
@@ -47,22 +47,13 @@ export function targetTable(verdicts: Verdict[]): Table {
   };
 }
 
-export function formatVerdict({ measure, figure, comparison, bound, outcome }: Verdict): string {
-  const measured = Number.isNaN(figure) ? "" : ` = ${formatFigure(figure)}`;
-  return `${outcome}: ${measure}${measured} (target ${comparison} ${bound})`;
-}
-
-export function formatSpread({ samples, spread }: EntrantResult): string {
+function formatSpread({ samples, spread }: EntrantResult): string {
   return samples.length > 1 ? `${(spread * 100).toFixed(1)}%` : "";
 }
 
-export function formatRatio(result: ScenarioResult, other: EntrantResult): string {
+function formatRatio(result: ScenarioResult, other: EntrantResult): string {
   const ours = result.entrants.find(({ label }) => label === "howdah");
   if (!ours || ours === other) return "";
   const isBehind = result.lowerIsBetter ? ours.median > other.median : ours.median < other.median;
   return `${formatFigure(ours.median / other.median)}×${isBehind ? " (behind)" : ""}`;
-}
-
-export function formatUnit({ unit, lowerIsBetter }: ScenarioResult): string {
-  return `${unit}, ${lowerIsBetter ? "lower" : "higher"} is better`;
 }

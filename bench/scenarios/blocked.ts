@@ -7,10 +7,8 @@ import { measureIdleLatency } from "../measure/latency.ts";
 import { formatCount } from "../report/figure.ts";
 import type { Sample, Scenario, Trial } from "./scenario.ts";
 
-export const behindLockedQueues = behind("locked-queues", "jobs of 100 locked queues");
-
 export const blocked: Scenario[] = [
-  behindLockedQueues,
+  behind("locked-queues", "jobs of 100 locked queues"),
   behind("other-task", "jobs of another task"),
   behind("future", "future jobs at a better priority"),
 ];

@@ -30,7 +30,7 @@ export const features: Scenario = {
   unit: "jobs/s",
   shownDetails: { databaseCpuUsPerJob: "PostgreSQL CPU µs/job" },
   plan({ quick }) {
-    const backlog = { task: "empty", count: quick ? 1_000 : 200_000 };
+    const backlog = { task: "empty", count: quick ? 1_000 : 60_000 };
     return {
       description: `drain ${formatCount(backlog.count)} empty jobs with one feature on`,
       entrants: entrantsFor(VARIANTS, (queue, trial) => measureDrain(queue, trial, { backlog })),

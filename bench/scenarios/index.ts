@@ -1,26 +1,29 @@
 import { addInBulk, addSingly } from "./adding.ts";
-import { behindLockedQueues, blocked } from "./blocked.ts";
-import { cpuBound } from "./cpu-bound.ts";
-import { empty } from "./empty.ts";
+import { blocked } from "./blocked.ts";
+import { cliffs } from "./cliffs.ts";
 import { bindingLimit, features } from "./features.ts";
 import { fourProcesses } from "./four-processes.ts";
-import { ioBound } from "./io-bound.ts";
 import { largeBacklog } from "./large-backlog.ts";
 import { besideLongJob, latency } from "./latency.ts";
+import { mixed } from "./mixed.ts";
 import { nodes, spread } from "./nodes.ts";
-import { interleavedQueues, queueShapes } from "./queue-shapes.ts";
+import { ordinary } from "./ordinary.ts";
+import { otherQueues } from "./other-queues.ts";
+import { queueShapes } from "./queue-shapes.ts";
 import type { Scenario } from "./scenario.ts";
 import { startUp } from "./start-up.ts";
 import { steady, steadyWithSnapshot } from "./steady.ts";
+import { trickles } from "./trickle.ts";
 
 export const scenarios: Scenario[] = [
-  empty,
+  mixed,
+  ...ordinary,
+  ...trickles,
+  otherQueues,
   fourProcesses,
   largeBacklog,
   latency,
-  cpuBound,
   besideLongJob,
-  ioBound,
   ...queueShapes,
   ...blocked,
   steady,
@@ -32,17 +35,36 @@ export const scenarios: Scenario[] = [
   startUp,
   features,
   bindingLimit,
+  ...cliffs,
 ];
 
-/** Every engine and every way of measuring, in under a minute. */
-export const quickScenarios: Scenario[] = [
-  empty,
-  latency,
-  cpuBound,
-  interleavedQueues,
-  behindLockedQueues,
-  steadyWithSnapshot,
-  nodes,
-  addSingly,
-  startUp,
+/** What someone who is deciding whether to switch should see, in under ten minutes. */
+export const DEFAULT_NAMES: string[] = [
+  "mixed",
+  "empty",
+  "payload-1kb",
+  "payload-19kb",
+  "query",
+  "query-and-log",
+  "failing",
+  "some-single-attempts",
+  "single-attempts",
+  "many-tasks",
+  "io-bound",
+  "cpu-bound",
+  "trickle",
+];
+
+/** Every engine and every way of measuring, in about a minute. */
+export const QUICK_NAMES: string[] = [
+  "mixed",
+  "distant",
+  "trickle-many-tasks",
+  "other-queues",
+  "queues-interleaved",
+  "behind-locked-queues",
+  "steady-old-snapshot",
+  "nodes",
+  "add-singly",
+  "start-up",
 ];

@@ -25,7 +25,6 @@ function measure(queue: Queue, trial: Trial, count: number): Promise<Sample> {
     backlog: { task: "empty", count },
     observe(started, ledger) {
       const [processId] = ledger.readyProcesses();
-      memory.peakResidentMB = residentMB(processId, "VmHWM");
       for (let tenth = 1; tenth <= (10 * started) / count; tenth++) {
         memory[`residentMBAtTenth${tenth}`] ??= residentMB(processId, "VmRSS");
       }

@@ -6,13 +6,8 @@ import { assertQueuesInOrder } from "../measure/queue-order.ts";
 import { formatCount } from "../report/figure.ts";
 import { enter, type Scenario } from "./scenario.ts";
 
-export const interleavedQueues = shape("queues-interleaved", "1,000 interleaved queues", () => ({
-  count: 1_000,
-  run: 1,
-}));
-
 export const queueShapes: Scenario[] = [
-  interleavedQueues,
+  shape("queues-interleaved", "1,000 interleaved queues", () => ({ count: 1_000, run: 1 })),
   shape("queues-runs", "runs of 20 a queue", (jobs) => ({ count: jobs / 20, run: 20 })),
   shape("queues-per-job", "a queue each", (jobs) => ({ count: jobs, run: 1 })),
   shape("queues-hot", "one queue", () => ({ count: 1, run: 1 })),

@@ -16,15 +16,13 @@ export interface Scenario {
 export interface Context {
   database: ScratchDatabase;
   quick: boolean;
-  /** The names of the engines to measure. */
-  engines: string[];
   signal: AbortSignal;
 }
 
 export interface Plan {
   description: string;
   entrants: Entrant[];
-  /** What a reader should know: a sweep's figures, or what was skipped and why. */
+  /** What a reader should know: what was skipped, and why. */
   notes?: string[];
 }
 
@@ -35,6 +33,8 @@ export interface Entrant {
   description: string;
   /** Runs once unless `--runs` is given, because it is slow to run or far from any target. */
   runsOnce?: boolean;
+  /** A setting of graphile-worker that is run again only if its first run beat the others'. */
+  isTriedOut?: boolean;
   /** Sets up whatever its runs share, and lends the function that makes one run. */
   withRuns<T>(database: ScratchDatabase, use: (measure: Measure) => Promise<T>): Promise<T>;
 }
@@ -59,7 +59,7 @@ export interface Sample {
 export function enter<Q extends Queue>(
   engine: Engine<Q>,
   measure: (queue: Q, trial: Trial) => Promise<Sample>,
-  overrides: Partial<Pick<Entrant, "label" | "description" | "runsOnce">> = {},
+  overrides: Partial<Pick<Entrant, "label" | "description" | "runsOnce" | "isTriedOut">> = {},
 ): Entrant {
   return {
     engine: engine.name,

@@ -24,7 +24,7 @@ function steadyLoad(name: string, holdsSnapshot: boolean): Scenario {
     unit: "jobs/s",
     shownDetails: { rateInTenth1: "First tenth", rateInTenth10: "Last tenth" },
     plan({ quick }) {
-      const seconds = quick ? 0.5 : 60;
+      const seconds = quick ? 0.5 : 25;
       const run = (queue: SharedQueue, trial: Trial): Promise<Sample> => {
         const load = (): Promise<Sample> => measure(queue, trial, seconds * 1000);
         return holdsSnapshot ? withOldSnapshot(trial.database.url, load) : load();
