@@ -72,9 +72,9 @@ function insertion(schema: string): string {
 function makeRecords(): Buffer {
   const texts = Array.from({ length: RECORDS }, (_, index) => {
     const hash = createHash("sha256").update(String(index)).digest("hex");
-    const record = { id: hash.slice(0, 32), email: `${hash.slice(32, 44)}@example.com`, index };
+    const record = { id: hash.slice(0, 24), email: `${hash.slice(32, 42)}@example.com`, index };
     const room = RECORD_BYTES - JSON.stringify({ ...record, note: "" }).length - ",".length;
-    return `${JSON.stringify({ ...record, note: hash.slice(-room) })},`;
+    return `${JSON.stringify({ ...record, note: hash.slice(hash.length - room) })},`;
   });
   return Buffer.from(texts.join(""));
 }

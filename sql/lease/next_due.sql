@@ -4,23 +4,22 @@ create function @schema.howdah_next_due(gates @schema.howdah_gates) returns time
 language plpgsql as $body$
 declare
   lookahead constant integer := 100;
-  level integer := -32769;
   next_due timestamptz;
 begin
-  for step in 1 .. 32 loop
-    select priority into level from @schema._private_jobs
-    where is_available and priority > level order by priority, run_at limit 1;
-    exit when not found;
-    next_due := least(next_due, (
-      select run_at from (
-        select run_at, task_id, row_number() over () as place from (
-          select run_at, task_id from @schema._private_jobs
-          where is_available and priority = level and run_at > gates.due_at order by run_at
-        ) as future
-      ) as numbered
-      where place = lookahead or task_id = any (gates.task_ids) limit 1
-    ));
-  end loop;
+  -- An idle queue is often empty, and that is seen at a third of the cost.
+  perform from @schema._private_jobs where is_available order by priority, run_at limit 1;
+  if not found then
+    return null;
+  end if;
+  select min(next.run_at) into next_due from @schema.howdah_priorities(null, null), lateral (
+    select run_at from (
+      select run_at, task_id, row_number() over () as place from (
+        select run_at, task_id from @schema._private_jobs
+        where is_available and priority = level and run_at > gates.due_at order by run_at
+      ) as future
+    ) as numbered
+    where place = lookahead or task_id = any (gates.task_ids) limit 1
+  ) as next;
   return case when isfinite(next_due) then next_due end;
 end
 $body$;

@@ -22,9 +22,6 @@ declare
   busy_ids bigint[] := '{}';
   busy_queue_ids integer[] := '{}';
   runnable bigint := frees_capacity::integer;
-  returned bigint;
-  outcome @schema.howdah_outcome;
-  held @schema._private_jobs;
 begin
   perform pg_advisory_xact_lock_shared(@schema.howdah_node_lock(node_id));
 
@@ -51,38 +48,16 @@ begin
   end if;
 
   if cardinality(outcomes) > 0 then
-    -- Successes that the history keeps.
-    perform @schema.howdah_archive(
-      array_agg(id), 'completed', array_agg(data), array_agg(ran_ms), array_agg(keep_ms))
-    from unnest(outcomes) as done, lateral (
-      select from @schema._private_jobs
-      where id = done.id and locked_by = node_id and locked_at <= horizon for update
-    ) as job
-    where kind = 'done' and id <> all (busy_ids)
-    having count(*) > 0;
-
-    -- A whole batch may come back at once, and most jobs need only to be unlocked.
-    update @schema._private_jobs
-    set locked_at = null, locked_by = null, attempts = greatest(attempts - 1, 0)
-    where id = any (array(
-      select id from unnest(outcomes)
-      where kind = 'returned' and job_key is null and data is null and not is_crash_suspect
-    )) and locked_by = node_id and locked_at <= horizon and attempts < max_attempts
-      and id <> all (busy_ids);
-    get diagnostics returned = row_count;
-    runnable := runnable + returned;
+    -- Locked in a statement of its own, so that the next ones see every cancel that has touched a row.
+    outcomes := array(
+      select outcome from unnest(outcomes) as outcome, lateral (
+        select from @schema._private_jobs
+        where id = outcome.id and locked_by = node_id and locked_at <= horizon and id <> all (busy_ids)
+        for update
+      ) as held
+    );
+    runnable := runnable + @schema.howdah_write_outcomes(outcomes, coalesce(node_now, statement_timestamp()));
   end if;
-
-  foreach outcome in array outcomes loop
-    continue when outcome.kind = 'done' or outcome.id = any (busy_ids);
-    select * into held from @schema._private_jobs
-    where id = outcome.id and locked_by = node_id and locked_at <= horizon
-    for update;
-    continue when not found;
-    if @schema.howdah_write_outcome(held, outcome, coalesce(node_now, statement_timestamp())) then
-      runnable := runnable + 1;
-    end if;
-  end loop;
 
   if queue_ids <> '{}' then
     update @schema._private_job_queues set locked_at = null, locked_by = null

@@ -49,9 +49,8 @@ export function makeServices(
   return {
     logger,
     context: undefined,
-    source,
-    helpersOn(lender) {
-      const clients = patient(lender);
+    source: patient(source),
+    helpersOn(clients) {
       const own = db.through(clients);
       return databaseHelpers(clients, own, new Producer({ ...shared, db: own }));
     },
@@ -62,7 +61,6 @@ function databaseHelpers(clients: ClientSource, db: Database, producer: Producer
   const withPgClient: WithPgClient = (callback) => borrow(clients, (client) => callback(client));
   return {
     withPgClient,
-    query: (text, values) => withPgClient((client) => client.query(text, values)),
     addJob: (task, payload, spec) => producer.addJob(task, payload, spec),
     addJobs: (specs, preserveRunAt, options) =>
       producer.addJobs(specs, preserveRunAt, options?.client),

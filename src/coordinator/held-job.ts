@@ -41,9 +41,7 @@ export class HeldJob implements Attempt {
   readonly head: JobHead;
   readonly task: KnownTask;
   readonly receipt: Receipt;
-  record: string;
-  /** It was leased only to start at once. */
-  needsSlot = false;
+  readonly record: string;
   /** It goes straight back: its rate limit had no room, or it was cancelled as it was leased. */
   isRefused = false;
   run: QueueRun | undefined = undefined;

@@ -3,7 +3,7 @@ import type { NodeEvents } from "./events.ts";
 
 /** One line for each job that ran. Never its payload. */
 export function logJobs(events: NodeEvents, logger: Logger, logsSuccess: boolean): void {
-  events.on("jobEnded", ({ head, task }, { outcome, thrown }, wallMs) => {
+  events.on("jobEnded", ({ head, task }, { outcome, stack }, wallMs) => {
     if (outcome.kind === "done" && !logsSuccess) return;
     const job = `job ${head.id} (${task.name})`;
     const durationMs = Math.round(wallMs * 100) / 100;
@@ -18,18 +18,7 @@ export function logJobs(events: NodeEvents, logger: Logger, logsSuccess: boolean
     } else {
       const attempt = `attempt ${head.attempts} of ${head.maxAttempts}`;
       // Not the error itself: its other fields often hold a request, a row or a payload.
-      logger.error(`Failed ${job}, ${attempt}: ${outcome.error}`, {
-        ...meta,
-        stack: stackOf(thrown),
-      });
+      logger.error(`Failed ${job}, ${attempt}: ${outcome.error}`, { ...meta, stack });
     }
   });
-}
-
-function stackOf(thrown: unknown): string | undefined {
-  try {
-    return (thrown as Error | undefined)?.stack?.match(/^ +at .*$/gm)?.join("\n");
-  } catch {
-    return undefined;
-  }
 }

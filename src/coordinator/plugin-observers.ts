@@ -42,13 +42,16 @@ export class PluginObservers implements Service {
       for (const held of jobs) this.#tell("onJobFetch", () => ({ job: held.job }));
     });
     events.on("jobStarted", (held) => this.#tell("onJobStart", () => ({ job: held.job })));
-    events.on("jobEnded", (held, { outcome: { kind }, thrown: error }, durationMs) => {
+    events.on("jobEnded", (held, ending, durationMs) => {
+      const { kind } = ending.outcome;
       if (kind === "done") this.#tell("onJobSuccess", () => ({ job: held.job, durationMs }));
       if (kind !== "retry" && kind !== "failed") return;
       const willRetry = kind === "retry";
-      this.#tell("onJobFailure", () => ({ job: held.job, durationMs, error, willRetry }));
-      if (!willRetry)
-        this.#tell("onJobPermanentFailure", () => ({ job: held.job, durationMs, error }));
+      const failure = (): EventOf<"onJobPermanentFailure"> => {
+        return { job: held.job, durationMs, error: ending.thrown };
+      };
+      this.#tell("onJobFailure", () => ({ ...failure(), willRetry }));
+      if (!willRetry) this.#tell("onJobPermanentFailure", failure);
     });
     events.on("cronDue", (tick) => this.#tell("onCronTick", () => tick));
     events.on("cronTicked", (tick) => this.#tell("onCronSchedule", () => tick));

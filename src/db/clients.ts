@@ -22,20 +22,16 @@ const BUSY_SERVER_PATIENCE_MS = 30_000;
 
 /** Waits out a server that is full or still starting, in place of failing at once. */
 export function patient(source: ClientSource): ClientSource {
+  const connect = (giveUpAt: number, failures: number): Promise<pg.PoolClient> =>
+    source.connect().catch(async (error: unknown) => {
+      const isBusy = hasCode(error, SQLSTATE.tooManyConnections, SQLSTATE.cannotConnectNow);
+      if (!isBusy || monotonicNow() > giveUpAt) throw error;
+      await sleep(backoffDelay(failures));
+      return connect(giveUpAt, failures + 1);
+    });
   return {
     isOwnersClient: source.isOwnersClient,
-    async connect() {
-      const giveUpAt = monotonicNow() + BUSY_SERVER_PATIENCE_MS;
-      for (let failures = 1; ; failures++) {
-        try {
-          return await source.connect();
-        } catch (error) {
-          const isBusy = hasCode(error, SQLSTATE.tooManyConnections, SQLSTATE.cannotConnectNow);
-          if (!isBusy || monotonicNow() > giveUpAt) throw error;
-          await sleep(backoffDelay(failures));
-        }
-      }
-    },
+    connect: () => connect(monotonicNow() + BUSY_SERVER_PATIENCE_MS, 1),
   };
 }
 

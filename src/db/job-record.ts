@@ -1,10 +1,8 @@
-// howdah_take returns a batch as one text. The coordinator reads only the head of each record and
-// passes the text on, so payloads are parsed where they run, and dates only if something asks.
-// JSON cannot contain either separator.
+// howdah_lease returns each job as one text. The coordinator reads only its head and passes it on, so
+// payloads are parsed where they run, and dates only if something asks. JSON cannot contain the separator.
 
 import type { Job } from "./job.ts";
 
-export const RECORD_SEPARATOR = "\x1e";
 const FIELD_SEPARATOR = "\x1f";
 
 /** What the coordinator needs to know of a job. */
@@ -17,6 +15,8 @@ export interface JobHead {
   readonly maxAttempts: number;
   readonly priority: number;
   readonly hasKey: boolean;
+  /** It was leased only to start at once: see howdah_needs_slot. */
+  readonly needsSlot: boolean;
 }
 
 export function readHead(record: string): JobHead {
@@ -37,6 +37,7 @@ export function readHead(record: string): JobHead {
   const maxAttempts = nextInteger();
   const priority = nextInteger();
   const hasKey = nextInteger() === 1;
+  const needsSlot = nextInteger() === 1;
   return {
     id: record.slice(0, idEnd),
     taskId,
@@ -45,15 +46,8 @@ export function readHead(record: string): JobHead {
     maxAttempts,
     priority,
     hasKey,
+    needsSlot,
   };
-}
-
-/** A job that has run this long may run for hours. */
-export const LONG_JOB_MS = 250;
-
-/** A record is a slice of its batch's text, and keeps all of that alive. This copy does not. */
-export function detached(record: string): string {
-  return Buffer.from(record).toString();
 }
 
 function startOfField(record: string, field: number): number {
@@ -69,7 +63,7 @@ function readField(record: string, field: number): string {
 
 /** In milliseconds since 1970. */
 export function readRunAtMs(record: string): number {
-  return Number(readField(record, 8)) * 1000;
+  return Number(readField(record, 9)) * 1000;
 }
 
 export interface RareFields {
@@ -81,7 +75,7 @@ export interface RareFields {
 }
 
 export function readRareFields(record: string): RareFields {
-  const text = readField(record, 11) || "[null,null,null]";
+  const text = readField(record, 12) || "[null,null,null]";
   const [key, lastError, flags, rateKey] = JSON.parse(text) as [
     string,
     string,
@@ -93,7 +87,7 @@ export function readRareFields(record: string): RareFields {
 
 /** The payload as JSON; empty if it is over the size limit. */
 export function readPayloadText(record: string): string {
-  return record.slice(startOfField(record, 12));
+  return record.slice(startOfField(record, 13));
 }
 
 /** What a record leaves out because its reader knows it. */
@@ -106,7 +100,7 @@ export interface JobContext {
 
 export function readJob(record: string, payload: unknown, context: JobContext): Job {
   const head = readHead(record);
-  const [revision, runAt, createdAt, updatedAt] = record.split(FIELD_SEPARATOR, 11).slice(7);
+  const [revision, runAt, createdAt, updatedAt] = record.split(FIELD_SEPARATOR, 12).slice(8);
   const { key, lastError, flags } = readRareFields(record);
   const date = (seconds: string | undefined): Date => fromMicroseconds(Number(seconds) * 1e6);
   return {

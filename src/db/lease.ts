@@ -1,7 +1,5 @@
 import { numberArray } from "./arrays.ts";
-import { onlyRow } from "./database.ts";
 import type { Operation, Queryable } from "./database.ts";
-import { RECORD_SEPARATOR } from "./job-record.ts";
 import { MAX_PAYLOAD_BYTES } from "./job.ts";
 
 /** How much a node can take. */
@@ -58,13 +56,11 @@ export interface Lease {
   readonly records: readonly string[];
   /** In microseconds since 1970. */
   readonly lockedAt: number;
-  /** The jobs that were leased only to start at once: see howdah_needs_slot. */
-  readonly slotJobIds: ReadonlySet<string>;
   /**
    * Why runnable jobs may remain: the node asked for fewer; the next may be leased only into a free
-   * slot; others have their row locks; or the node, or its epoch, is void.
+   * slot; `byteRoom` ran out; others have their row locks; or the node, or its epoch, is void.
    */
-  readonly rest: "more" | "needs-slot" | "contended" | "fenced" | null;
+  readonly rest: "more" | "needs-slot" | "needs-memory" | "contended" | "fenced" | null;
   /** The time until the next of the node's jobs falls due, if one was seen. */
   readonly nextDueMs: number | null;
   /** Changes whenever a task is given an id, or loses it. */
@@ -73,23 +69,13 @@ export interface Lease {
 
 const LEASE: Operation = {
   name: "lease",
-  sql: `select * from @schema.howdah_lease(
-          row($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)::@schema.howdah_lease_request)`,
+  sql: `select @schema.howdah_lease(
+          row($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)::@schema.howdah_lease_request) as line`,
 };
-
-interface LeaseRow {
-  jobs: string | null;
-  leased_at: string | null;
-  slot_job_ids: string[] | null;
-  rest: Lease["rest"];
-  next_due_ms: number | null;
-  tasks_version: string | null;
-}
 
 export async function leaseJobs(db: Queryable, request: LeaseRequest): Promise<Lease> {
   const { bookmark } = request;
-  const row = onlyRow(
-    await db.query<LeaseRow>(LEASE, [
+  const rows = await db.query<{ line: string }>(LEASE, [
       request.nodeId,
       request.epoch,
       numberArray(request.taskIds),
@@ -104,14 +90,8 @@ export async function leaseJobs(db: Queryable, request: LeaseRequest): Promise<L
       request.nodeNow,
       bookmark?.priority,
       bookmark && bookmark.runAtMs / 1000,
-    ]),
-  );
-  return {
-    records: row.jobs?.split(RECORD_SEPARATOR) ?? [],
-    lockedAt: Number(row.leased_at),
-    slotJobIds: new Set(row.slot_job_ids),
-    rest: row.rest,
-    nextDueMs: row.next_due_ms,
-    tasksVersion: row.tasks_version,
-  };
+  ]);
+  const records = rows.map(({ line }) => line);
+  const summary = JSON.parse(records.pop() as string) as Omit<Lease, "records">;
+  return { ...summary, records };
 }

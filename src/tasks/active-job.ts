@@ -1,7 +1,6 @@
 import { setMaxListeners } from "node:events";
 
 import type { Completion } from "../db/held.ts";
-import { detached, LONG_JOB_MS } from "../db/job-record.ts";
 import type { JobContext, JobHead } from "../db/job-record.ts";
 import { monotonicNow } from "../support/clock.ts";
 import { messageOf } from "../support/errors.ts";
@@ -16,7 +15,7 @@ import type { HandlerServices } from "./types.ts";
 
 /** One job while its handler runs. */
 export class ActiveJob implements Attempt {
-  record: string;
+  readonly record: string;
   readonly head: JobHead;
   readonly context: JobContext;
   readonly task: Runnable;
@@ -25,7 +24,6 @@ export class ActiveJob implements Attempt {
   #abortCause: AbortCause | undefined;
   #controller: AbortController | undefined;
   #resources: JobResources | undefined;
-  #isDetached = false;
 
   constructor(
     record: string,
@@ -72,12 +70,6 @@ export class ActiveJob implements Attempt {
     if (cause.kind !== "shutdown") this.#resources?.cancelStatements();
     this.#controller?.abort(abortError(cause));
     return this.#abortCause;
-  }
-
-  detachRecordIfLong(now: number): void {
-    if (this.#isDetached || now - this.startedAt < LONG_JOB_MS) return;
-    this.#isDetached = true;
-    this.record = detached(this.record);
   }
 
   /** The result as the history keeps it, if it does. One that cannot be kept fails no job. */

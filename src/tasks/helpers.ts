@@ -1,5 +1,6 @@
 import type { PoolClient } from "pg";
 
+import { borrow } from "../db/clients.ts";
 import { readJob } from "../db/job-record.ts";
 import { ignore } from "../support/deferred.ts";
 import { messageOf } from "../support/errors.ts";
@@ -24,8 +25,14 @@ const LAZY_HELPERS = {
       taskIdentifier: active.context.taskIdentifier,
       jobId: active.head.id,
     }),
-  withPgClient: ({ active }) => active.resources.helpers.withPgClient,
-  query: ({ active }) => active.resources.helpers.query,
+  withPgClient:
+    ({ active: { resources } }) =>
+    (callback) =>
+      borrow(resources, (client) => callback(client)),
+  query:
+    ({ active: { resources } }) =>
+    (text, values) =>
+      borrow(resources, (client) => client.query(text, values)),
   addJob:
     ({ active: { resources } }) =>
     (...add) =>

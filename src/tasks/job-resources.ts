@@ -35,21 +35,23 @@ export class JobResources implements ClientSource {
     return (this.#helpers ??= this.#services.helpersOn(this));
   }
 
-  async connect(): Promise<PoolClient> {
-    this.#refuseIfStopped();
-    const client = await this.#services.source.connect();
-    // Results are written on that same connection, and so wait for its statements.
-    if (this.isOwnersClient) return client;
-    this.#loans.set(client, client.release.bind(client));
-    if (this.#isStopped) this.#giveBack(client, false);
-    this.#refuseIfStopped();
-    client.release = (discard) => this.#giveBack(client, discard);
-    return client;
+  // Not async: the job tracker makes every promise cost, and this is on the way of each query.
+  connect(): Promise<PoolClient> {
+    if (this.#isStopped) return Promise.reject(refusal());
+    return this.#services.source.connect().then((client) => {
+      // Results are written on that same connection, and so wait for its statements.
+      if (this.isOwnersClient) return client;
+      this.#loans.set(client, client.release.bind(client));
+      client.release = (discard) => this.#giveBack(client, discard);
+      if (!this.#isStopped) return client;
+      client.release();
+      throw refusal();
+    });
   }
 
   /** Runs work that need not borrow a connection from here. */
   async track<T>(work: () => Promise<T>): Promise<T> {
-    this.#refuseIfStopped();
+    if (this.#isStopped) throw refusal();
     const promise = work();
     this.#pending.add(promise);
     return promise.finally(() => this.#pending.delete(promise));
@@ -91,8 +93,8 @@ export class JobResources implements ClientSource {
     if (!this.#cancelled.delete(client)) return release(discard);
     this.#pending.add(closeOnServer(client.on("error", ignore)).then(() => release(true)));
   }
+}
 
-  #refuseIfStopped(): void {
-    if (this.#isStopped) throw new Error("The job was cut short, so its helpers no longer work.");
-  }
+function refusal(): Error {
+  return new Error("The job was cut short, so its helpers no longer work.");
 }

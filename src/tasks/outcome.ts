@@ -30,6 +30,8 @@ export type Outcome =
 export interface Ending {
   readonly outcome: Outcome;
   readonly thrown?: unknown;
+  /** The frames of its stack, for the log. */
+  readonly stack?: string;
   readonly batchErrors?: unknown[];
 }
 
@@ -54,7 +56,8 @@ export function failure(job: Attempt, thrown: unknown, payload?: string): Ending
   const timing = wish?.kind === "retry" ? wish : { delayMs: backoffMs(job, thrown) };
   const error = storable(messageOf(thrown));
   const fields = { ...timing, error, payload };
-  return { outcome: isLast ? { ...fields, kind: "failed" } : { ...fields, kind: "retry" }, thrown };
+  const outcome: Outcome = isLast ? { ...fields, kind: "failed" } : { ...fields, kind: "retry" };
+  return { outcome, thrown, stack: stackOf(thrown) };
 }
 
 /** A job with `maxAttempts: 1` must never start twice, even through no fault of its own. */
@@ -85,4 +88,12 @@ function storable(message: string): string {
     message.length > MAX_ERROR_LENGTH ? `${message.slice(0, MAX_ERROR_LENGTH)}…` : message;
   // PostgreSQL's text cannot hold NUL.
   return text.replaceAll("\0", "\uFFFD") || "(an error without a message)";
+}
+
+function stackOf(thrown: unknown): string | undefined {
+  try {
+    return (thrown as Error | undefined)?.stack?.match(/^ +at .*$/gm)?.join("\n");
+  } catch {
+    return undefined;
+  }
 }

@@ -150,7 +150,6 @@ export interface HandlerServices {
 }
 
 export interface DatabaseHelpers extends Omit<Helpers, "logger"> {
-  readonly query: JobHelpers["query"];
   readonly saveProgress: (jobId: string, nodeId: string, progress: string) => Promise<void>;
   readonly completeWith: <Result>(
     work: (client: PoolClient) => Promise<Result>,

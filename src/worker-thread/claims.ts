@@ -19,7 +19,7 @@ export class Claims {
   // Written by the coordinator, before it offers the batch.
   readonly startBy: Float64Array;
   readonly priority: Int32Array;
-  /** Where the job's record ends in the batch's text. */
+  /** Where the job's record ends in the batch's buffer. */
   readonly recordEnd: Int32Array;
   /** The index of the next job of its named queue, or 0. */
   readonly follower: Int32Array;

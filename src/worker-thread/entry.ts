@@ -7,11 +7,10 @@ import type { LeftoverWatcher } from "../tasks/leftovers.ts";
 import { loadTasks } from "../tasks/load.ts";
 import { prepareTasks } from "../tasks/loaded-tasks.ts";
 import type { LoadedTasks } from "../tasks/loaded-tasks.ts";
-import type { Ending } from "../tasks/outcome.ts";
 import { JobRunner } from "./job-runner.ts";
 import { LogCredit } from "./log-credit.ts";
 import { PermitPool } from "./permit-pool.ts";
-import { toPortable } from "./portable.ts";
+import { portableEnding } from "./portable.ts";
 import type {
   LogReport,
   Order,
@@ -97,8 +96,4 @@ export async function close(): Promise<void> {
     (stream) => new Promise((resolve) => stream.write("", resolve)),
   );
   await Promise.all([...flushed, pool?.end()]);
-}
-
-function portableEnding({ outcome, thrown, batchErrors }: Ending): Ending {
-  return { outcome, thrown: toPortable(thrown), batchErrors: batchErrors?.map(toPortable) };
 }

@@ -12,7 +12,7 @@ import { runJob } from "../tasks/run-job.ts";
 import type { HandlerServices } from "../tasks/types.ts";
 import type { Claims } from "./claims.ts";
 import { JobTracker } from "./job-tracker.ts";
-import { OfferedJobs, recordOf } from "./offered-jobs.ts";
+import { OfferedJobs } from "./offered-jobs.ts";
 import type { Claimed } from "./offered-jobs.ts";
 import { ticketOf } from "./protocol.ts";
 import type { JobOrder, JobReport } from "./protocol.ts";
@@ -75,7 +75,6 @@ export class JobRunner {
     this.#parts.status.answeredAt = monotonicNow();
     if (order.type === "offer") this.#offered.add(order);
     else if (order.type === "abort") this.abort(order.ticket, order.cause, order.graceMs);
-    else this.#detachLongJobs();
     this.#fillSlots();
   }
 
@@ -107,11 +106,9 @@ export class JobRunner {
   }
 
   /** Returns whether the job has ended already. */
-  #start(claimed: Claimed, now: number): boolean {
+  #start({ batch, index, record }: Claimed, now: number): boolean {
     const { status, loaded, report } = this.#parts;
-    const { batch, index } = claimed;
     const { batchId, taskNames, nodeId, lockedAt, isWatched } = batch.offer;
-    const record = recordOf(claimed);
     const head = readHead(record);
     const taskIdentifier = taskNames[head.taskId] ?? "";
     const task = loaded.tasks.get(taskIdentifier) ?? REMOVED_TASK;
@@ -180,11 +177,6 @@ export class JobRunner {
       if (this.#offered.isEmpty) this.#parts.report({ type: "drained" });
       else if (answeredAt >= endsAt) this.#fillSlots();
     });
-  }
-
-  #detachLongJobs(): void {
-    const now = monotonicNow();
-    for (const { job } of this.#runs.values()) job.detachRecordIfLong(now);
   }
 
   readonly #excuseOthers = (blocker: number, ms: number): void => {

@@ -4,13 +4,18 @@ import type { Offer } from "./protocol.ts";
 export interface OfferedBatch {
   readonly offer: Offer;
   readonly claims: Claims;
+  readonly records: Buffer;
   /** No job before this index is waiting. */
   cursor: number;
 }
 
-export interface Claimed {
+interface Place {
   readonly batch: OfferedBatch;
   readonly index: number;
+}
+
+export interface Claimed extends Place {
+  readonly record: string;
 }
 
 /** The batches from which one executor may claim jobs. Others may have been offered them too. */
@@ -24,7 +29,8 @@ export class OfferedJobs {
   }
 
   add(offer: Offer): void {
-    this.#batches.add({ offer, claims: new Claims(offer.size, offer.claims), cursor: 0 });
+    const claims = new Claims(offer.size, offer.claims);
+    this.#batches.add({ offer, claims, records: Buffer.from(offer.records), cursor: 0 });
   }
 
   /**
@@ -33,14 +39,19 @@ export class OfferedJobs {
    */
   claim(executorId: number, now: number): Claimed | undefined {
     for (let best; (best = this.#best());) {
-      if (best.batch.claims.isLate(best.index, now)) return undefined;
-      if (best.batch.claims.claim(best.index, executorId, now)) return best;
+      const { batch, index } = best;
+      const { claims, records } = batch;
+      if (claims.isLate(index, now)) return undefined;
+      // Read first: once the batch's last job is claimed, its buffer may go to another.
+      const start = index === 0 ? 0 : claims.recordEnd[index - 1];
+      const record = records.toString("utf8", start, claims.recordEnd[index]);
+      if (claims.claim(index, executorId, now)) return { batch, index, record };
     }
     return undefined;
   }
 
-  #best(): Claimed | undefined {
-    let best: Claimed | undefined;
+  #best(): Place | undefined {
+    let best: Place | undefined;
     let bestPriority = Infinity;
     for (const batch of this.#batches) {
       this.#skipTaken(batch);
@@ -58,11 +69,4 @@ export class OfferedJobs {
     while (batch.cursor < claims.size && !claims.isWaiting(batch.cursor)) batch.cursor += 1;
     if (batch.cursor === claims.size) this.#batches.delete(batch);
   }
-}
-
-export function recordOf({ batch: { offer, claims }, index }: Claimed): string {
-  return offer.records.slice(
-    index === 0 ? 0 : claims.recordEnd[index - 1],
-    claims.recordEnd[index],
-  );
 }

@@ -3,9 +3,14 @@ import type pg from "pg";
 import { backendOf } from "../db/cancel.ts";
 import type { ClientSource } from "../db/clients.ts";
 import { hasCode, SQLSTATE } from "../db/errors.ts";
-import { deferred, ignore } from "../support/deferred.ts";
+import { ignore } from "../support/deferred.ts";
 import type { LeftoverWatcher } from "../tasks/leftovers.ts";
 import type { PermitOrder, PermitReport } from "./protocol.ts";
+
+interface Waiter {
+  readonly resolve: (client: pg.PoolClient) => void;
+  readonly reject: (error: unknown) => void;
+}
 
 /**
  * A thread's connections for its handlers. It opens one only with a permit from the coordinator,
@@ -15,8 +20,9 @@ export class PermitPool implements ClientSource {
   readonly #config: pg.PoolConfig;
   readonly #report: (report: PermitReport) => void;
   readonly #watchLeftover: LeftoverWatcher;
-  readonly #waiters: (() => void)[] = [];
-  #pool: Promise<pg.Pool> | undefined;
+  readonly #waiters: Waiter[] = [];
+  #opening: Promise<pg.Pool> | undefined;
+  #pool: pg.Pool | undefined;
   #idleAllowance = 0;
   #permits = 0;
   #inUse = 0;
@@ -33,33 +39,11 @@ export class PermitPool implements ClientSource {
     this.#report = report;
   }
 
-  async connect(): Promise<pg.PoolClient> {
-    const turn = deferred();
-    this.#waiters.push(turn.resolve);
-    this.#balance();
-    await turn.promise;
-
-    const endTurn = (): void => {
-      this.#inUse -= 1;
+  connect(): Promise<pg.PoolClient> {
+    return new Promise((resolve, reject) => {
+      this.#waiters.push({ resolve, reject });
       this.#balance();
-    };
-    try {
-      const client = await (await this.#open()).connect();
-      const release = client.release.bind(client);
-      client.release = (discard) => {
-        release(discard);
-        endTurn();
-      };
-      return client;
-    } catch (error) {
-      if (hasCode(error, SQLSTATE.tooManyConnections)) {
-        this.#permits -= 1;
-        this.#isRecalled = false;
-        this.#report({ type: "permit-returned", wasRefused: true });
-      }
-      endTurn();
-      throw error;
-    }
+    });
   }
 
   obey(order: PermitOrder): void {
@@ -74,23 +58,60 @@ export class PermitPool implements ClientSource {
   }
 
   async end(): Promise<void> {
-    await (await this.#pool)?.end();
+    await (await this.#opening)?.end();
   }
 
   /** pg is loaded only in a thread that needs it. */
-  #open(): Promise<pg.Pool> {
-    return (this.#pool ??= import("../db/pools.ts").then(({ openPool }) =>
-      openPool({ config: this.#config }, {}).on("connect", (client) => {
-        client.once("end", this.#watchLeftover({ backend: backendOf(client) }));
-      }),
-    ));
+  async #open(): Promise<pg.Pool> {
+    const { openPool } = await import("../db/pools.ts");
+    return (this.#pool = openPool({ config: this.#config }, {}).on("connect", (client) => {
+      client.once("end", this.#watchLeftover({ backend: backendOf(client) }));
+    }));
+  }
+
+  // With callbacks: the job tracker makes every promise cost, and this is on the way of each query.
+  #serve(waiter: Waiter): void {
+    if (this.#pool === undefined) {
+      (this.#opening ??= this.#open())
+        .then(() => this.#serve(waiter))
+        .catch((error: unknown) => this.#refuse(waiter, error));
+      return;
+    }
+    try {
+      this.#pool.connect((error, client, release) => {
+        if (client === undefined) return this.#refuse(waiter, error);
+        client.release = (discard) => {
+          release(discard);
+          this.#endTurn();
+        };
+        waiter.resolve(client);
+      });
+    } catch (error) {
+      // pg reads a certificate's file as it makes a client.
+      this.#refuse(waiter, error);
+    }
+  }
+
+  #refuse(waiter: Waiter, error: unknown): void {
+    if (hasCode(error, SQLSTATE.tooManyConnections)) {
+      this.#permits -= 1;
+      this.#isRecalled = false;
+      this.#report({ type: "permit-returned", wasRefused: true });
+    }
+    this.#endTurn();
+    waiter.reject(error);
+  }
+
+  #endTurn(): void {
+    this.#inUse -= 1;
+    this.#balance();
   }
 
   #balance(): void {
     if (this.#isRecalled && this.#inUse < this.#permits) this.#giveUpPermit();
     while (this.#inUse < this.#permits && this.#waiters.length > 0) {
       this.#inUse += 1;
-      this.#waiters.shift()?.();
+      this.#serve(this.#waiters.shift() as Waiter);
     }
     // At once: if this thread were to block, nobody could recall what it holds beyond its allowance.
     while (this.#permits > Math.max(this.#inUse, this.#idleAllowance)) this.#giveUpPermit();
@@ -108,7 +129,7 @@ export class PermitPool implements ClientSource {
   }
 
   async #closeSurplus(): Promise<void> {
-    const pool = await this.#pool;
+    const pool = await this.#opening;
     if (pool === undefined || pool.idleCount === 0 || pool.totalCount <= this.#permits) return;
     const client = await pool.connect();
     const closed = new Promise((resolve) => client.once("end", resolve));

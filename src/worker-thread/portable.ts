@@ -1,6 +1,8 @@
 // Structured cloning drops an error's name and fields, and throws on functions. These two make a
 // copy of any thrown or logged value that can cross between threads, and restore its errors.
 
+import type { Ending } from "../tasks/outcome.ts";
+
 const MAX_DEPTH = 8;
 const MAX_VALUES = 10_000;
 const ERROR_MARK = "howdah:error";
@@ -53,4 +55,28 @@ export function fromPortable(value: unknown): unknown {
     Object.defineProperty(error, key, { value: inner, enumerable, writable: true });
   }
   return error;
+}
+
+export function portableEnding({ outcome, stack, thrown, batchErrors }: Ending): Ending {
+  return { outcome, stack, thrown: toPortable(thrown), batchErrors: batchErrors?.map(toPortable) };
+}
+
+/** Its error is restored only if it is read: that costs more than all else about a failure. */
+export class RestoredEnding implements Ending {
+  readonly outcome: Ending["outcome"];
+  readonly stack: string | undefined;
+  readonly batchErrors: unknown[] | undefined;
+  readonly #portable: unknown;
+  #thrown: unknown;
+
+  constructor({ outcome, stack, thrown, batchErrors }: Ending) {
+    this.outcome = outcome;
+    this.stack = stack;
+    this.batchErrors = batchErrors?.map(fromPortable);
+    this.#portable = thrown;
+  }
+
+  get thrown(): unknown {
+    return (this.#thrown ??= fromPortable(this.#portable));
+  }
 }

@@ -30,8 +30,8 @@ export interface Offer {
   readonly type: "offer";
   readonly batchId: number;
   readonly size: number;
-  /** Job records, end to end. */
-  readonly records: string;
+  /** Job records in UTF-8, end to end. */
+  readonly records: SharedArrayBuffer;
   readonly claims: SharedArrayBuffer;
   readonly taskNames: Readonly<Record<number, string>>;
   readonly nodeId: string;

@@ -1,10 +1,10 @@
-import { detached, LONG_JOB_MS } from "../../db/job-record.ts";
 import { BEHIND, Claims, FINISHED, READY, WITHDRAWN } from "../../worker-thread/claims.ts";
 import { ticketOf } from "../../worker-thread/protocol.ts";
 import type { Offer } from "../../worker-thread/protocol.ts";
 import type { Executor } from "../executors/executor.ts";
 import type { HeldJob, QueueRun } from "../held-job.ts";
 import type { BatchResult } from "../lease/lease-sizer.ts";
+import type { RecordBuffers } from "./record-buffers.ts";
 
 /** A job that has waited this long in the node goes back, for a node that can start it. */
 export const MAX_WAIT_MS = 250;
@@ -17,6 +17,7 @@ export interface BatchOptions {
   /** Multiplies the time that they may wait. */
   readonly patience: number;
   readonly isWatched: boolean;
+  readonly buffers: RecordBuffers;
 }
 
 /** A job of a batch that has not ended. */
@@ -44,6 +45,7 @@ export class Batch {
   waiting: number;
   ready = 0;
   readonly #receivedAt: number;
+  readonly #freeRecords: () => void;
   /** The best job, if it had a free slot. */
   #expected: HeldJob | undefined;
   readonly #offeredTo = new WeakSet<Executor>();
@@ -54,7 +56,6 @@ export class Batch {
   #started = 0;
   #lastLeftAt = 0;
   #wasRecalled = false;
-  #isDetached = false;
 
   constructor(id: number, leased: readonly HeldJob[], options: BatchOptions) {
     const jobs = inStartingOrder(leased, options.freeSlots);
@@ -62,7 +63,9 @@ export class Batch {
     const claims = (this.claims = new Claims(jobs.length));
     const runs = new Map<number, { run: QueueRun; lastIndex: number }>();
     const taskNames: Record<number, string> = {};
-    let textLength = 0;
+    // UTF-8 needs at most three bytes for each unit, and pages that stay untouched cost nothing.
+    const records = options.buffers.take(jobs.reduce((sum, job) => sum + 3 * job.record.length, 0));
+    let written = 0;
 
     for (const [index, job] of jobs.entries()) {
       const { queueId, priority } = job.head;
@@ -74,7 +77,7 @@ export class Batch {
         runs.set(queueId, { run: job.run, lastIndex: index });
       }
       claims.priority[index] = priority;
-      claims.recordEnd[index] = textLength += job.record.length;
+      claims.recordEnd[index] = written += records.write(job.record, written);
       claims.startBy[index] = Math.min(identity.trustedUntil, startByOf(job, options.patience));
       taskNames[job.task.id] = job.task.name;
       const ticket = ticketOf(id, index);
@@ -88,12 +91,13 @@ export class Batch {
     }
     this.waiting = jobs.length;
     this.#receivedAt = receivedAt;
+    this.#freeRecords = () => options.buffers.giveBack(records);
     this.#expected = options.freeSlots > 0 ? jobs[0] : undefined;
     this.#offer = {
       type: "offer",
       batchId: id,
       size: jobs.length,
-      records: jobs.map((job) => job.record).join(""),
+      records: records.buffer,
       claims: claims.buffer,
       taskNames,
       nodeId: identity.id,
@@ -137,7 +141,6 @@ export class Batch {
   /** Adds to `changes` what the executors have done, and withdraws those whose queue has been too slow. */
   look(now: number, changes: Changes): void {
     const { claims } = this;
-    if (!this.#isDetached && now > this.#receivedAt + LONG_JOB_MS) this.#detachRecords();
     if (claims.changes === this.#seenChanges && now <= this.#nextExpiry) return;
     this.#seenChanges = claims.changes;
     this.#nextExpiry = Infinity;
@@ -177,27 +180,23 @@ export class Batch {
     if (this.waiting > 0 || this.#offer === undefined) return undefined;
     const hasStalled = this.#expected !== undefined && this.#expected.startedAt === undefined;
     this.#offer = this.#expected = undefined;
+    this.#freeRecords();
     if (this.#wasRecalled) return undefined;
     return { started: this.#started, elapsedMs: this.#lastLeftAt - this.#receivedAt, hasStalled };
   }
-
-  #detachRecords(): void {
-    this.#isDetached = true;
-    for (const { job } of this.entries.values()) job.record = detached(job.record);
-  }
 }
 
-function startByOf({ head, needsSlot, task, receipt }: HeldJob, patience: number): number {
+function startByOf({ head, task, receipt }: HeldJob, patience: number): number {
   // A rate limit's reservation lapses: see lease/rate-limiter.ts.
   const latest = receipt.receivedAt + MAX_WAIT_MS * (task.policy?.rateLimit ? 1 : patience);
-  const isBrief = head.hasKey || head.queueId !== 0 || needsSlot;
+  const isBrief = head.hasKey || head.queueId !== 0 || head.needsSlot;
   return isBrief ? Math.min(latest, receipt.freshAt + BRIEF_WAIT_MS * patience) : latest;
 }
 
-/** Moves up into the free slots the jobs that need one: see howdah_fit. */
+/** Moves up into the free slots the jobs that need one: see howdah_lease. */
 function inStartingOrder(jobs: readonly HeldJob[], freeSlots: number): readonly HeldJob[] {
-  if (!jobs.some((job, index) => job.needsSlot && index >= freeSlots)) return jobs;
+  if (!jobs.some(({ head }, index) => head.needsSlot && index >= freeSlots)) return jobs;
   const rest = jobs.slice(1);
-  const [early, late] = [rest.filter((job) => job.needsSlot), rest.filter((job) => !job.needsSlot)];
-  return [...jobs.slice(0, 1), ...early, ...late];
+  const early = rest.filter(({ head }) => head.needsSlot);
+  return [...jobs.slice(0, 1), ...early, ...rest.filter(({ head }) => !head.needsSlot)];
 }

@@ -15,6 +15,7 @@ import type { Settler } from "../settle/settler.ts";
 import { Batch } from "./batch.ts";
 import type { Changes, Entry } from "./batch.ts";
 import { ANSWER_MS, chooseExecutors, shareOf } from "./placement.ts";
+import { RecordBuffers } from "./record-buffers.ts";
 
 /** How often the claims are read while jobs are waiting, and while they are only running. */
 const [WAITING_TICK_MS, RUNNING_TICK_MS] = [10, 50];
@@ -33,6 +34,7 @@ export class Dispatcher {
   readonly #context: NodeContext;
   readonly #parts: DispatcherParts;
   readonly #batches = new Map<number, Batch>();
+  readonly #buffers = new RecordBuffers();
   #lastBatchId = 0;
   #waiting = 0;
   #ready = 0;
@@ -83,7 +85,7 @@ export class Dispatcher {
     const id = ++this.#lastBatchId;
     const { patience } = this.#parts.sizer;
     const isWatched = this.#context.events.areJobsWatched;
-    const batch = new Batch(id, jobs, { freeSlots, patience, isWatched });
+    const batch = new Batch(id, jobs, { freeSlots, patience, isWatched, buffers: this.#buffers });
     if (isOutdated || this.#isDraining) batch.recall(() => true);
     this.#batches.set(id, batch);
     this.#advance();

@@ -14,7 +14,7 @@ import { stopLeftover } from "../../tasks/leftovers.ts";
 import type { Leftover } from "../../tasks/leftovers.ts";
 import type { TaskInfo } from "../../tasks/policy.ts";
 import { LogCredit } from "../../worker-thread/log-credit.ts";
-import { fromPortable } from "../../worker-thread/portable.ts";
+import { fromPortable, RestoredEnding } from "../../worker-thread/portable.ts";
 import type { Order, Report, SetupResult, ThreadSetup } from "../../worker-thread/protocol.ts";
 import { ExecutorStatus } from "../../worker-thread/slots.ts";
 import type { NodeContext } from "../context.ts";
@@ -57,7 +57,7 @@ export class Thread implements Executor {
     this.#channel.port1.on("message", (report: Report) => {
       this.#receive(report);
       // Lines that are read in one go are written in one go.
-      if (report.type === "log" || report.type === "output") this.flush();
+      this.flush();
     });
     for (const name of ["stdout", "stderr"] as const) {
       // What preloaded modules write. Node's own pipe stops while the reader does.
@@ -157,14 +157,8 @@ export class Thread implements Executor {
         logger.warn(`A thread ${report.cause}. It is replaced when its jobs have ended.`);
         this.isTainted = true;
         return events.emit("executorsChanged");
-      case "ended": {
-        const { outcome, thrown, batchErrors } = report.ending;
-        const errors = {
-          thrown: fromPortable(thrown),
-          batchErrors: batchErrors?.map(fromPortable),
-        };
-        return events.emit("jobReport", { ...report, ending: { outcome, ...errors } });
-      }
+      case "ended":
+        return events.emit("jobReport", { ...report, ending: new RestoredEnding(report.ending) });
       case "started":
       case "drained":
         return events.emit("jobReport", report);

@@ -9,7 +9,7 @@ const MEMORY_MS = 50;
 const IDLE_MS = 1_000;
 const MAX_GROWTH = 4;
 const MAX_HELD_BYTES = 64 * 1024 * 1024;
-const MAX_LEASE_BYTES = 16 * 1024 * 1024;
+const MAX_LEASE_BYTES = 4 * 1024 * 1024;
 
 /** What is seen of the node now. */
 export interface Load {
@@ -19,6 +19,10 @@ export interface Load {
   readonly waiting: number;
   /** Those of them that do not stand behind another in a named queue. */
   readonly ready: number;
+}
+
+export function isStarving({ freeSlots, ready }: Load): boolean {
+  return freeSlots > 0 && ready === 0;
 }
 
 export interface Held {
@@ -43,6 +47,8 @@ export class LeaseSizer {
   readonly #slots: number;
   /** The most to ask for: more after a batch that started in time, fewer after one that did not. */
   #limit: number;
+  /** What is asked for beyond what a lease can carry is found and locked in vain. */
+  #fits = MAX_BATCH_JOBS;
   #stalls = 0;
   #queuedJobMs: number | undefined;
   // Decaying sums, over the time in which the node had work.
@@ -64,19 +70,25 @@ export class LeaseSizer {
   }
 
   /** What to ask for; undefined if it is not yet worth a round trip. */
-  plan({ freeSlots, waiting, ready }: Load, held: Held, now: number): Room | undefined {
+  plan(load: Load, held: Held, now: number): Room | undefined {
+    const { freeSlots, waiting } = load;
     const prefetch = this.#prefetch(now);
-    const isStarving = freeSlots > 0 && ready === 0;
-    if (!isStarving && (prefetch === 0 || waiting > prefetch / 2)) return undefined;
+    if (!isStarving(load) && (prefetch === 0 || waiting > prefetch / 2)) return undefined;
 
     const ahead = Math.max(0, prefetch - waiting);
     // Results that cannot be written must not pile up.
     const jobRoom = this.#slots + 3 * MAX_BATCH_JOBS - held.size;
-    const wanted = Math.min(freeSlots + ahead, this.#limit, jobRoom);
+    const wanted = Math.min(freeSlots + ahead, Math.max(freeSlots, this.#fits), this.#limit, jobRoom);
     const byteRoom = Math.min(MAX_LEASE_BYTES, MAX_HELD_BYTES - held.bytes);
     if (wanted <= 0 || byteRoom <= 0) return undefined;
     const run = Math.floor(PREFETCH_MS / 2 / (this.#queuedJobMs ?? Infinity));
     return { wanted, freeSlots, maxRun: Math.max(1, Math.min(wanted, run)), byteRoom };
+  }
+
+  /** `wasCut` says that the lease ran out of free slots or of memory. */
+  leaseEnded(jobs: number, wasCut: boolean): void {
+    const fits = wasCut ? Math.max(1.25 * jobs, 0.75 * this.#fits) : 2 * this.#fits;
+    this.#fits = Math.min(MAX_BATCH_JOBS, Math.ceil(fits));
   }
 
   jobEnded(ranMs: number, isQueued: boolean): void {

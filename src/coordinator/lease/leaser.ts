@@ -18,6 +18,7 @@ import { Refusals } from "../refusals.ts";
 import type { Settler } from "../settle/settler.ts";
 import type { TaskCatalog } from "../task-catalog.ts";
 import { Bookmarks } from "./bookmarks.ts";
+import { isStarving } from "./lease-sizer.ts";
 import type { LeaseSizer } from "./lease-sizer.ts";
 import type { RateLimiter } from "./rate-limiter.ts";
 
@@ -50,7 +51,7 @@ export class Leaser implements Service {
   #timer: NodeJS.Timeout | undefined;
   #isStarted = false;
   #mayHaveWork = true;
-  /** The best job may be leased only into a free slot. */
+  /** The last lease met jobs that need a free slot, and one without would stop at the next of them. */
   #awaitsSlot = false;
   #isBackingOff = false;
   #contendedTries = 0;
@@ -94,7 +95,6 @@ export class Leaser implements Service {
 
   #wake(): void {
     this.#mayHaveWork = true;
-    this.#awaitsSlot = false;
     this.#leaseIfWorthwhile();
   }
 
@@ -122,7 +122,7 @@ export class Leaser implements Service {
     const late = dispatcher.lastLate;
     if (late && held.has(late.job) && now < late.at + MAX_WAIT_MS) return undefined;
     const load = dispatcher.load(now);
-    if (this.#awaitsSlot && load.freeSlots === 0) return undefined;
+    if (this.#awaitsSlot && !isStarving(load)) return undefined;
     const room = sizer.plan(load, held, now);
     return room && isLockstep ? { ...room, wanted: 1 } : room;
   }
@@ -145,7 +145,7 @@ export class Leaser implements Service {
   }
 
   async #lease(room: Room): Promise<number> {
-    const { db, catalog, rateLimiter, dispatcher, forbiddenFlags } = this.#parts;
+    const { db, catalog, sizer, rateLimiter, dispatcher, forbiddenFlags } = this.#parts;
     const { events, nodeNow } = this.#context;
     events.emit("leaseStarted");
     const flagsMayChange = typeof forbiddenFlags === "function";
@@ -174,7 +174,10 @@ export class Leaser implements Service {
     const freshAt = receivedAt - endWatch();
     const receipt = { identity, lockedAt: lease.lockedAt, receivedAt, freshAt };
     const jobs = this.#hold(lease, receipt);
-    this.#bookmarks.end(lease.rest === "more" ? jobs : [], monotonicNow());
+    const wasCut = lease.rest === "needs-slot" || lease.rest === "needs-memory";
+    this.#awaitsSlot = lease.rest === "needs-slot" || jobs.some(({ head }) => head.needsSlot);
+    sizer.leaseEnded(jobs.length, wasCut);
+    this.#bookmarks.end(wasCut || lease.rest === "more" ? jobs : [], monotonicNow());
     if (limits) await rateLimiter.admit(jobs, receipt);
     if (jobs.length > 0) {
       events.emit("jobsLeased", jobs);
@@ -189,12 +192,11 @@ export class Leaser implements Service {
     return Math.min(this.#nextLook(lease), limits ? rateLimiter.reopensInMs : Infinity);
   }
 
-  #hold({ records, slotJobIds }: Lease, receipt: Receipt): HeldJob[] {
+  #hold({ records }: Lease, receipt: Receipt): HeldJob[] {
     const { catalog, held } = this.#parts;
     held.sawTime(receipt.lockedAt);
     return records.map((record) => {
       const job = new HeldJob(record, receipt, catalog.byId);
-      job.needsSlot = slotJobIds.size > 0 && slotJobIds.has(job.head.id);
       held.add(job);
       return job;
     });
@@ -204,8 +206,7 @@ export class Leaser implements Service {
     const { settings, events } = this.#context;
     const { pollInterval } = settings;
     this.#contendedTries = rest === "contended" ? this.#contendedTries + 1 : 0;
-    this.#awaitsSlot = rest === "needs-slot";
-    if (rest === "more" || rest === "needs-slot") this.#mayHaveWork = true;
+    this.#mayHaveWork ||= rest === "more" || rest === "needs-slot" || rest === "needs-memory";
 
     if (rest === "fenced") {
       events.emit("heartbeatWanted");

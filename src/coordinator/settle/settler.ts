@@ -19,7 +19,7 @@ const REFUSED_RETRY_MS = 1_000;
 
 /**
  * Writes outcomes, one statement at a time. Whatever ends during a write goes into the next, so
- * batches form by themselves under load. A success that frees nothing may also wait for `flush`,
+ * batches form by themselves under load. An outcome that frees nothing may also wait for `flush`,
  * or for the next lease.
  */
 export class Settler {
@@ -57,7 +57,7 @@ export class Settler {
   add(job: HeldJob, ending: Ending, ranMs: number | undefined): void {
     this.#queue.push({ job, ending, ranMs });
     const freesWork = job.run?.unended === 0 || job.task.policy?.concurrency !== undefined;
-    if (ending.outcome.kind !== "done" || freesWork) this.flush();
+    if (ending.outcome.kind === "returned" || freesWork) this.flush();
   }
 
   flush(): void {

@@ -1,0 +1,36 @@
+-- Finds the best jobs that the node may take, and has their row locks. `rest` says why others may remain.
+create function @schema.howdah_pick(
+  ask @schema.howdah_lease_request, gates @schema.howdah_gates, out job_tids tid[], out rest text
+) language plpgsql as $body$
+declare
+  reach integer := ask.wanted + 100;
+  candidates @schema.howdah_candidates;
+  locks record;
+  is_contended boolean := false;
+begin
+  -- Look further only if others have the row locks of all that was found.
+  for round in 1 .. 4 loop
+    candidates := @schema.howdah_find_in_order(
+      gates, reach, ask.bookmark_priority, to_timestamp(ask.bookmark_run_at));
+    if gates.is_indexed and candidates.is_cut and 2 * cardinality(candidates.job_tids) < ask.wanted then
+      candidates := @schema.howdah_find_by_task(gates, reach, ask.wanted);
+    end if;
+    while not gates.is_indexed and candidates.is_cut and candidates.job_tids = '{}' loop
+      reach := 4 * reach;
+      candidates := @schema.howdah_find_in_order(gates, reach, null, null);
+    end loop;
+    locks := @schema.howdah_lock_jobs(candidates, ask.wanted, ask.max_run, gates);
+    exit when locks.locked <> '{}' or not candidates.is_cut or candidates.job_tids = '{}';
+    is_contended := true;
+    gates.closed_queue_ids := gates.closed_queue_ids || locks.tried_queue_ids;
+    reach := 4 * reach;
+  end loop;
+
+  job_tids := @schema.howdah_within_limits(locks.locked, ask.limits);
+  rest := case
+    when ask.bookmark_priority is not null then 'more'
+    when job_tids = '{}' then case when candidates.job_tids <> '{}' or is_contended then 'contended' end
+    when cardinality(job_tids) < cardinality(candidates.job_tids) or candidates.is_cut then 'more'
+  end;
+end
+$body$;
