@@ -9,7 +9,8 @@ import { QUICK_WARNING, type Report } from "./report/report.ts";
 import { runScenario } from "./run-scenario.ts";
 import { judge } from "./targets.ts";
 
-const { url, scenarios, engines, runs, quick } = parseOptions(process.argv);
+const { url, scenarios, ...settings } = parseOptions(process.argv);
+const { quick } = settings;
 
 await runScript("bench", (signal) =>
   withScratchDatabase(url, async (database) => {
@@ -20,7 +21,7 @@ await runScript("bench", (signal) =>
     const report: Report = { quick, environment, results: [], verdicts: [] };
     const stem = reportPath(new Date());
     for (const scenario of scenarios) {
-      const result = await runScenario(scenario, { database, engines, runs, quick, signal });
+      const result = await runScenario(scenario, { ...settings, database, signal });
       if (result.entrants.length === 0) {
         console.log(["  None of the chosen engines runs here.", ...result.notes].join(" "));
         continue;

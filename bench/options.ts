@@ -10,6 +10,7 @@ export interface BenchOptions {
   engines: string[];
   /** Undefined leaves the number to each scenario. */
   runs: number | undefined;
+  scale: number;
   quick: boolean;
 }
 
@@ -18,6 +19,7 @@ interface Flags {
   scenario?: string[];
   engine?: string[];
   runs?: number;
+  scale?: number;
   quick?: boolean;
 }
 
@@ -41,7 +43,12 @@ export function parseOptions(argv: string[]): BenchOptions {
     .option(
       "--runs <n>",
       "runs of each engine in a scenario (default: 3, or 1 if it is slow)",
-      parseRuns,
+      parseCount,
+    )
+    .option(
+      "--scale <n>",
+      "make each ordinary workload so many times as long, to see it once the code is warm",
+      parseCount,
     )
     .option("--quick", "one small run of a scenario of each kind, to see that the bench works")
     .parse(argv)
@@ -54,6 +61,7 @@ export function parseOptions(argv: string[]): BenchOptions {
     scenarios: scenarios.filter(({ name }) => chosen.includes(name)),
     engines: flags.engine ?? engineNames,
     runs: flags.runs ?? (quick ? 1 : undefined),
+    scale: flags.scale ?? 1,
     quick,
   };
 }
@@ -68,7 +76,7 @@ function addMatches(pattern: string, earlier: string[] = []): string[] {
   return [...earlier, ...matches];
 }
 
-function parseRuns(text: string): number {
+function parseCount(text: string): number {
   if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError("Give a whole number, 1 or more.");
   return Number(text);
 }

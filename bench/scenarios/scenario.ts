@@ -16,6 +16,8 @@ export interface Scenario {
 export interface Context {
   database: ScratchDatabase;
   quick: boolean;
+  /** Multiplies the jobs and the time of a `Workload`. */
+  scale: number;
   signal: AbortSignal;
 }
 

@@ -26,7 +26,7 @@ export interface Workload {
 }
 
 const WINDOW_MS = 2_500;
-const QUICK_SHARE = 0.01;
+const QUICK_SCALE = 0.01;
 
 /** `define` is called only if the scenario is run. */
 export function workload(name: string, define: () => Workload): Scenario {
@@ -34,8 +34,8 @@ export function workload(name: string, define: () => Workload): Scenario {
     name,
     unit: "jobs/s",
     shownDetails: { databaseCpuUsPerJob: "PostgreSQL CPU µs/job", peakResidentMB: "Peak MB" },
-    plan({ quick }) {
-      const defined = quick ? shrunk(define()) : define();
+    plan({ quick, scale }) {
+      const defined = scaled(define(), quick ? QUICK_SCALE : scale);
       const { description, against = FOR_SHORT_JOBS, flags } = defined;
       const rivals = against.map(({ label, engine, processes }) =>
         enter(engine, (queue, trial) => measure(queue, trial, defined, processes), {
@@ -49,13 +49,10 @@ export function workload(name: string, define: () => Workload): Scenario {
   };
 }
 
-function shrunk(defined: Workload): Workload {
-  const shrink = (jobs: Backlog): Backlog => ({
-    ...jobs,
-    count: Math.ceil(jobs.count * QUICK_SHARE),
-  });
-  const { backlog, bystanders } = defined;
-  return { ...defined, backlog: shrink(backlog), bystanders: bystanders && shrink(bystanders) };
+function scaled(defined: Workload, scale: number): Workload {
+  const { backlog, windowMs = WINDOW_MS } = defined;
+  const count = Math.ceil(backlog.count * scale);
+  return { ...defined, backlog: { ...backlog, count }, windowMs: windowMs * Math.max(1, scale) };
 }
 
 async function measure(
@@ -74,7 +71,7 @@ async function measure(
   const drain = {
     backlog: tasks === 1 ? backlog : overTasks(backlog, tasks),
     processes,
-    windowMs: defined.windowMs ?? WINDOW_MS,
+    windowMs: defined.windowMs,
   };
   const drainFrom = (url: string): Promise<Sample> =>
     withCopies(backlog.task, tasks, (cwd) => {

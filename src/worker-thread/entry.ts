@@ -12,9 +12,8 @@ import { LogCredit } from "./log-credit.ts";
 import { PermitPool } from "./permit-pool.ts";
 import { portableEnding } from "./portable.ts";
 import type {
-  LogReport,
+  LineReport,
   Order,
-  OutputReport,
   Report,
   SetupResult,
   ThreadSetup,
@@ -29,9 +28,9 @@ let pool: PermitPool | undefined;
 export async function setUp(setup: ThreadSetup): Promise<SetupResult> {
   const send = (report: Report): void => setup.port.postMessage(report);
   const credit = new LogCredit(setup.logCredit);
-  const sendLine = (report: LogReport | OutputReport): void => {
+  const sendLine = (report: LineReport): void => {
     credit.spend(report);
-    send(report);
+    setup.linePort.postMessage(report);
   };
   const logger = threadLogger(sendLine);
   redirectConsole(sendLine);

@@ -1,6 +1,6 @@
 import { setImmediate } from "node:timers";
 
-import type { LogReport, OutputReport } from "./protocol.ts";
+import type { LineReport } from "./protocol.ts";
 
 const LIMIT = 4 * 2 ** 20;
 /** Makes the limit about 4,000 short lines. */
@@ -21,7 +21,7 @@ export class LogCredit {
   }
 
   /** In the thread, which waits here for the coordinator; never for the reader of the logs. */
-  spend(report: LogReport | OutputReport): void {
+  spend(report: LineReport): void {
     for (let spent; (spent = Atomics.load(this.#spent, 0)) >= LIMIT;) {
       Atomics.wait(this.#spent, 0, spent);
     }
@@ -29,7 +29,7 @@ export class LogCredit {
   }
 
   /** In the coordinator. It takes effect only after the event loop has turned. */
-  refund(report: LogReport | OutputReport): void {
+  refund(report: LineReport): void {
     if (this.#owed === 0) setImmediate(this.#pay);
     this.#owed += costOf(report);
   }
@@ -41,7 +41,7 @@ export class LogCredit {
   };
 }
 
-function costOf(report: LogReport | OutputReport): number {
+function costOf(report: LineReport): number {
   const { length } = report.type === "log" ? report.message : report.data;
   return Math.min(LIMIT, REPORT_COST + length);
 }

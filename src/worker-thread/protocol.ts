@@ -72,7 +72,7 @@ export interface LeftoverReport {
   readonly leftover?: Leftover;
 }
 
-export interface LogReport {
+interface LogReport {
   readonly type: "log";
   readonly level: LogLevel;
   readonly message: string;
@@ -81,7 +81,7 @@ export interface LogReport {
 }
 
 /** What a thread wrote to its standard output or error. */
-export interface OutputReport {
+interface OutputReport {
   readonly type: "output";
   readonly stream: StreamName;
   readonly data: string | Uint8Array;
@@ -104,12 +104,13 @@ export interface AddReport {
   readonly count: number;
 }
 
-export type Report =
-  JobReport | TaintReport | LeftoverReport | LogReport | OutputReport | AddReport | PermitReport;
+export type LineReport = LogReport | OutputReport;
+export type Report = JobReport | TaintReport | LeftoverReport | AddReport | PermitReport;
 export type Order = JobOrder | PermitOrder;
 
 export interface ThreadSetup {
   readonly port: MessagePort;
+  readonly linePort: MessagePort;
   readonly executorId: number;
   readonly slots: Int32Array;
   readonly status: SharedArrayBuffer;

@@ -1,12 +1,12 @@
-// A thread's logs and console, which go to the coordinator through the thread's port.
+// A thread's logs and console, which go to the coordinator through a port.
 
 import { messageOf } from "../support/errors.ts";
 import { Logger } from "../support/logger.ts";
 import type { LogMeta, LogScope } from "../support/logger.ts";
 import { toPortable } from "./portable.ts";
-import type { LogReport, OutputReport } from "./protocol.ts";
+import type { LineReport } from "./protocol.ts";
 
-type Send = (report: LogReport | OutputReport) => void;
+type Send = (report: LineReport) => void;
 
 export function threadLogger(send: Send): Logger {
   return new Logger((givenScope) => {

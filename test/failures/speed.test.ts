@@ -8,8 +8,7 @@ const BLOCKERS = 30_000;
 const BATCH = 50;
 const FRONT = [null, null];
 /** Where a lease ended: the priority and run_at of its last job. */
-const bookmarkOf = ({ jobs }) =>
-  [5, 8].map((field) => jobs.split("\x1e").at(-1).split("\x1f")[field]);
+const bookmarkOf = ({ records }) => [5, 9].map((field) => records.at(-1).split("\x1f")[field]);
 
 async function meter() {
   const queue = await testQueue();
@@ -22,9 +21,12 @@ async function meter() {
     insert into @schema._private_tasks (identifier) values ('mine'), ('theirs');
     analyze @schema._private_jobs, @schema._private_job_queues`);
 
-  const LEASE = `select * from @schema.howdah_lease(row('node', null, '{1}', ${BATCH}, 24, ${BATCH},
-                   1e7, 1e6, null, false, null, null, $1, $2)::@schema.howdah_lease_request)`;
-  const lease = async (bookmark = FRONT) => (await sql(LEASE, bookmark))[0];
+  const LEASE = `select @schema.howdah_lease(row('node', null, '{1}', ${BATCH}, 24, ${BATCH},
+                   1e7, 1e6, null, false, null, null, $1, $2)::@schema.howdah_lease_request) as line`;
+  const lease = async (bookmark = FRONT) => {
+    const lines = (await sql(LEASE, bookmark)).map(({ line }) => line);
+    return { ...JSON.parse(lines.pop()), records: lines };
+  };
   // Only the schema's own: another test's DDL can make this session read the catalog afresh at any time.
   const fetched = async () => {
     const [{ sum }] = await sql(
@@ -125,7 +127,7 @@ test("a lease from a bookmark takes better priorities first, and says that more 
   const bookmark = bookmarkOf(await m.lease());
   await m.insert(1, { priority: -1 });
   await m.insert(1, { runAt: "'2020-01-01'" });
-  const idsOf = ({ jobs }) => jobs.split("\x1e").map((record) => parseInt(record));
+  const idsOf = ({ records }) => records.map((record) => parseInt(record));
 
   const resumed = await m.lease(bookmark);
   expect(idsOf(resumed)).toEqual([56, 51, 52, 53, 54, 55]);

@@ -19,9 +19,15 @@ async function largeQueue() {
 test("jobs run while an old snapshot holds up the build, which ends when that does", async () => {
   const queue = await largeQueue();
   const release = await holding(queue, OLD_SNAPSHOT);
+  const addedAt = Date.now() - 1_000;
   await queue.add(
-    times(2_000, () => ({ task: "of_another_node" })),
-    times(60, (name) => ({ name, queue: name % 2 ? `q${name % 6}` : undefined })),
+    times(2_000, () => ({ task: "of_another_node", runAt: new Date(addedAt) })),
+    // Each at a time of its own: without the index, equal times are in no set order.
+    times(60, (name) => ({
+      name,
+      queue: name % 2 ? `q${name % 6}` : undefined,
+      runAt: new Date(addedAt + name),
+    })),
   );
   const nodes = await Promise.all(times(2, () => startNode(queue, { concurrency: 4 })));
   await queue.seen("end", undefined, 60);

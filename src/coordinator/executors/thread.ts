@@ -6,23 +6,21 @@ import { Piscina } from "piscina";
 import { monotonicNow, settlesWithin } from "../../support/clock.ts";
 import { deferred, ignore } from "../../support/deferred.ts";
 import { codeOf, HowdahError, messageOf } from "../../support/errors.ts";
-import { METHOD_OF_LEVEL } from "../../support/logger.ts";
-import type { LogMeta } from "../../support/logger.ts";
 import { lastCalls, outlets } from "../../support/output.ts";
 import { packageFile } from "../../support/package.ts";
 import { stopLeftover } from "../../tasks/leftovers.ts";
 import type { Leftover } from "../../tasks/leftovers.ts";
 import type { TaskInfo } from "../../tasks/policy.ts";
-import { LogCredit } from "../../worker-thread/log-credit.ts";
-import { fromPortable, RestoredEnding } from "../../worker-thread/portable.ts";
+import { RestoredEnding } from "../../worker-thread/portable.ts";
 import type { Order, Report, SetupResult, ThreadSetup } from "../../worker-thread/protocol.ts";
 import { ExecutorStatus } from "../../worker-thread/slots.ts";
 import type { NodeContext } from "../context.ts";
 import type { Executor, Exit } from "./executor.ts";
+import { LineReader } from "./line-reader.ts";
 import type { PermitBroker } from "./permit-broker.ts";
 
 /** The part of a thread's setup that is the same for all. */
-type SharedSetup = Omit<ThreadSetup, "port" | "executorId" | "status" | "logCredit">;
+type SharedSetup = Omit<ThreadSetup, "port" | "linePort" | "executorId" | "status" | "logCredit">;
 
 /** The time for disposing of a context. A shutdown may allow less. */
 const POLITE_CLOSE_MS = 10_000;
@@ -39,7 +37,7 @@ export class Thread implements Executor {
   readonly #piscina: Piscina;
   readonly #worker: Worker;
   readonly #channel = new MessageChannel();
-  readonly #logCredit = new LogCredit();
+  readonly #lines: LineReader;
   readonly #leftovers = new Map<number, Leftover>();
   readonly #exit = deferred<Exit>();
   #crash: Exit | undefined;
@@ -50,13 +48,14 @@ export class Thread implements Executor {
     this.id = id;
     this.#context = context;
     this.#broker = broker;
+    this.#lines = new LineReader(context.logger);
     this.#piscina = startThread(context.settings.threadMemory);
     this.#worker = this.#piscina.threads[0] as Worker;
     this.#worker.on("error", (error) => (this.#crash ??= describeCrash(error)));
     this.#worker.once("exit", (code) => void this.#onExit(code));
     this.#channel.port1.on("message", (report: Report) => {
       this.#receive(report);
-      // Lines that are read in one go are written in one go.
+      // Failures that are read in one go are logged in one write.
       this.flush();
     });
     for (const name of ["stdout", "stderr"] as const) {
@@ -91,6 +90,7 @@ export class Thread implements Executor {
     for (let next; (next = receiveMessageOnPort(this.#channel.port1));) {
       this.#receive(next.message as Report);
     }
+    this.#lines.flush();
   };
 
   dismiss(): void {
@@ -113,15 +113,16 @@ export class Thread implements Executor {
   }
 
   async #setUp(shared: SharedSetup): Promise<TaskInfo[]> {
-    const port = this.#channel.port2;
+    const [port, linePort] = [this.#channel.port2, this.#lines.channel.port2];
     const setup: ThreadSetup = {
       ...shared,
       port,
+      linePort,
       executorId: this.id,
       status: this.status.buffer,
-      logCredit: this.#logCredit.buffer,
+      logCredit: this.#lines.credit.buffer,
     };
-    const call = this.#piscina.run(setup, { name: "setUp", transferList: [port] as never });
+    const call = this.#piscina.run(setup, { name: "setUp", transferList: [port, linePort] as never });
     const result = (await call.catch(async () => {
       void this.#worker.terminate();
       return { error: `Cannot load the task files: their thread ${(await this.exited).cause}` };
@@ -134,15 +135,9 @@ export class Thread implements Executor {
 
   #receive(report: Report): void {
     const { logger, events } = this.#context;
+    // What the thread wrote before this report comes before whatever is logged about it.
+    this.#lines.flush();
     switch (report.type) {
-      case "output":
-        this.#logCredit.refund(report);
-        return outlets[report.stream].write(report.data);
-      case "log": {
-        this.#logCredit.refund(report);
-        const meta = fromPortable(report.meta) as LogMeta | undefined;
-        return logger.scope(report.scope)[METHOD_OF_LEVEL[report.level]](report.message, meta);
-      }
       case "added":
         return events.emit("jobsAdded", report.task, report.count);
       case "permit-wanted":
@@ -175,6 +170,7 @@ export class Thread implements Executor {
     this.flush();
     lastCalls.delete(this.flush);
     this.#channel.port1.close();
+    this.#lines.close();
     await this.#stopLeftovers();
     this.#broker.forget(this);
     this.#exit.resolve(

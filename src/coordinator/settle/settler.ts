@@ -18,9 +18,8 @@ const BUSY_RETRY_MS = 100;
 const REFUSED_RETRY_MS = 1_000;
 
 /**
- * Writes outcomes, one statement at a time. Whatever ends during a write goes into the next, so
- * batches form by themselves under load. An outcome that frees nothing may also wait for `flush`,
- * or for the next lease.
+ * Writes outcomes, one statement at a time. One that frees nothing waits for `flush` or for the next
+ * lease, so batches form by themselves under load.
  */
 export class Settler {
   /** While the database cannot be reached. */
@@ -37,6 +36,7 @@ export class Settler {
   #setAside: Result[] = [];
   #retryTimer: NodeJS.Timeout | undefined;
   #isWriting = false;
+  #isDue = false;
   #hasCompletedSinceRefusal = false;
 
   constructor(context: NodeContext, db: Queryable, held: HeldJobs) {
@@ -61,7 +61,8 @@ export class Settler {
   }
 
   flush(): void {
-    if (this.#queue.length > 0 && !this.#isWriting) void this.#writeAll();
+    this.#isDue = this.#queue.length > 0;
+    if (this.#isDue && !this.#isWriting) void this.#writeAll();
   }
 
   /** Gives up on whatever is still unwritten. */
@@ -73,8 +74,9 @@ export class Settler {
   async #writeAll(): Promise<void> {
     this.#isWriting = true;
     await nextTurn();
-    while (this.#queue.length > 0) {
+    while (this.#isDue) {
       const results = this.#queue;
+      this.#isDue = false;
       this.#queue = [];
       await this.#write(results, this.#held.latestTime);
     }
