@@ -49,6 +49,7 @@ export class LeaseSizer {
   #limit: number;
   /** What is asked for beyond what a lease can carry is found and locked in vain. */
   #fits = MAX_BATCH_JOBS;
+  #leaseMs = 0;
   #stalls = 0;
   #queuedJobMs: number | undefined;
   // Decaying sums, over the time in which the node had work.
@@ -71,9 +72,12 @@ export class LeaseSizer {
 
   /** What to ask for; undefined if it is not yet worth a round trip. */
   plan(load: Load, held: Held, now: number): Room | undefined {
-    const { freeSlots, waiting } = load;
+    const { freeSlots } = load;
     const prefetch = this.#prefetch(now);
-    if (!isStarving(load) && (prefetch === 0 || waiting > prefetch / 2)) return undefined;
+    // What counts is what will still be waiting when the reply comes.
+    const startingMeanwhile = Math.floor(prefetch * Math.min(1, this.#leaseMs / PREFETCH_MS));
+    const waiting = Math.max(0, load.waiting - startingMeanwhile);
+    if (!isStarving(load) && (prefetch === 0 || waiting > prefetch / 3)) return undefined;
 
     const ahead = Math.max(0, prefetch - waiting);
     // Results that cannot be written must not pile up.
@@ -86,7 +90,8 @@ export class LeaseSizer {
   }
 
   /** `wasCut` says that the lease ran out of free slots or of memory. */
-  leaseEnded(jobs: number, wasCut: boolean): void {
+  leaseEnded(jobs: number, wasCut: boolean, tookMs: number): void {
+    this.#leaseMs = tookMs;
     const fits = wasCut ? Math.max(1.25 * jobs, 0.75 * this.#fits) : 2 * this.#fits;
     this.#fits = Math.min(MAX_BATCH_JOBS, Math.ceil(fits));
   }

@@ -153,10 +153,11 @@ export class Leaser implements Service {
     const limits = catalog.hasLimits ? await rateLimiter.limitsFor(catalog.tasks) : null;
     const { identity } = this.#context;
     const pausesHeard = this.#pausesHeard;
+    const sentAt = monotonicNow();
     const endWatch = watchForStalls();
     const lease = await leaseJobs(db, {
       ...room,
-      bookmark: this.#bookmarks.begin(monotonicNow()),
+      bookmark: this.#bookmarks.begin(sentAt),
       nodeId: identity.id,
       epoch: identity.epoch,
       taskIds: catalog.tasks.map((task) => task.id),
@@ -176,7 +177,7 @@ export class Leaser implements Service {
     const jobs = this.#hold(lease, receipt);
     const wasCut = lease.rest === "needs-slot" || lease.rest === "needs-memory";
     this.#awaitsSlot = lease.rest === "needs-slot" || jobs.some(({ head }) => head.needsSlot);
-    sizer.leaseEnded(jobs.length, wasCut);
+    sizer.leaseEnded(jobs.length, wasCut, receivedAt - sentAt);
     this.#bookmarks.end(wasCut || lease.rest === "more" ? jobs : [], monotonicNow());
     if (limits) await rateLimiter.admit(jobs, receipt);
     if (jobs.length > 0) {
