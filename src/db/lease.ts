@@ -76,20 +76,20 @@ const LEASE: Operation = {
 export async function leaseJobs(db: Queryable, request: LeaseRequest): Promise<Lease> {
   const { bookmark } = request;
   const rows = await db.query<{ line: string }>(LEASE, [
-      request.nodeId,
-      request.epoch,
-      numberArray(request.taskIds),
-      request.wanted,
-      request.freeSlots,
-      request.maxRun,
-      request.byteRoom,
-      MAX_PAYLOAD_BYTES,
-      request.forbiddenFlags,
-      request.flagsMayChange,
-      request.limits && JSON.stringify(request.limits),
-      request.nodeNow,
-      bookmark?.priority,
-      bookmark && bookmark.runAtMs / 1000,
+    request.nodeId,
+    request.epoch,
+    numberArray(request.taskIds),
+    request.wanted,
+    request.freeSlots,
+    request.maxRun,
+    request.byteRoom,
+    MAX_PAYLOAD_BYTES,
+    request.forbiddenFlags,
+    request.flagsMayChange,
+    request.limits && JSON.stringify(request.limits),
+    request.nodeNow,
+    bookmark?.priority,
+    bookmark && bookmark.runAtMs / 1000,
   ]);
   const records = rows.map(({ line }) => line);
   const summary = JSON.parse(records.pop() as string) as Omit<Lease, "records">;

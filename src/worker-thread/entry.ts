@@ -11,13 +11,7 @@ import { JobRunner } from "./job-runner.ts";
 import { LogCredit } from "./log-credit.ts";
 import { PermitPool } from "./permit-pool.ts";
 import { portableEnding } from "./portable.ts";
-import type {
-  LineReport,
-  Order,
-  Report,
-  SetupResult,
-  ThreadSetup,
-} from "./protocol.ts";
+import type { LineReport, Order, Report, SetupResult, ThreadSetup } from "./protocol.ts";
 import { ExecutorStatus, Slots } from "./slots.ts";
 import { redirectConsole, threadLogger } from "./thread-output.ts";
 

@@ -18,7 +18,7 @@ const FULL = { freeSlots: 0, waiting: 0, ready: 0 };
 /** A sizer whose 24 slots have been getting through jobs of this length for a second. */
 function sizerAfter(jobMs, jobsAtOnce = 24) {
   const sizer = new LeaseSizer(24);
-  sizer.batchEnded({ started: 2_000, elapsedMs: 1, hasStalled: false });
+  sizer.batchEnded({ started: 2_000, elapsedMs: 1, allowedMs: 250, hasStalled: false });
   sizer.observe(0, true);
   let now = 0;
   while (now < 1_000) {
@@ -50,16 +50,39 @@ describe("the size of a lease", () => {
 
   test("shrinks to what started in time, and grows again", () => {
     const { sizer, wanted } = sizerAfter(5_000);
-    sizer.batchEnded({ started: 2, elapsedMs: 250, hasStalled: false });
+    sizer.batchEnded({ started: 2, elapsedMs: 250, allowedMs: 250, hasStalled: false });
     expect(wanted(IDLE)).toBe(1);
-    sizer.batchEnded({ started: 1, elapsedMs: 1, hasStalled: false });
+    sizer.batchEnded({ started: 1, elapsedMs: 1, allowedMs: 250, hasStalled: false });
     expect(wanted(IDLE)).toBe(4);
+  });
+
+  test("leaves a margin for jobs that may wait only briefly", () => {
+    const { sizer, wanted } = sizerAfter(0.05);
+    sizer.batchEnded({ started: 1_000, elapsedMs: 30, allowedMs: 50, hasStalled: false });
+    expect(wanted(FULL)).toBe(1_000);
+  });
+
+  test("comes down to little more than leases can carry, and goes up again when they can", () => {
+    const { sizer, wanted } = sizerAfter(0.05);
+    for (let lease = 0; lease < 20; lease++) sizer.leaseEnded(24, true, 1);
+    expect(wanted(IDLE)).toBe(30);
+    for (let lease = 0; lease < 8; lease++) sizer.leaseEnded(wanted(IDLE), false, 1);
+    expect(wanted(IDLE)).toBe(MAX_BATCH_JOBS);
+  });
+
+  test("allows for the jobs that will start while the lease is under way", () => {
+    const { sizer, wanted } = sizerAfter(20);
+    const load = { freeSlots: 0, waiting: 30, ready: 30 };
+    expect(wanted(load)).toBeUndefined();
+    sizer.leaseEnded(47, false, PREFETCH_MS / 2);
+    expect(wanted(load)).toBe(40);
   });
 
   test("is at least one job for a free slot, whatever happened before", () => {
     const batch = fc.record({
       started: fc.nat(5000),
       elapsedMs: between(0, 1e4),
+      allowedMs: fc.constantFrom(50, 250),
       hasStalled: fc.boolean(),
     });
     const step = fc.tuple(batch, between(0, 1e4), between(0, 1e4));
@@ -73,6 +96,7 @@ describe("the size of a lease", () => {
           let now = 0;
           for (const [result, ranMs, passedMs] of steps) {
             sizer.batchEnded(result);
+            sizer.leaseEnded(result.started % 7, result.hasStalled, passedMs);
             sizer.jobEnded(ranMs, true);
             sizer.observe((now += passedMs), true);
           }

@@ -44,7 +44,8 @@ export class Batch {
   readonly entries = new Map<number, Entry>();
   waiting: number;
   ready = 0;
-  readonly #receivedAt: number;
+  readonly #freshAt: number;
+  readonly #allowedMs: number;
   readonly #freeRecords: () => void;
   /** The best job, if it had a free slot. */
   #expected: HeldJob | undefined;
@@ -59,7 +60,7 @@ export class Batch {
 
   constructor(id: number, leased: readonly HeldJob[], options: BatchOptions) {
     const jobs = inStartingOrder(leased, options.freeSlots);
-    const { identity, lockedAt, receivedAt } = (jobs[0] as HeldJob).receipt;
+    const { identity, lockedAt, freshAt } = (jobs[0] as HeldJob).receipt;
     const claims = (this.claims = new Claims(jobs.length));
     const runs = new Map<number, { run: QueueRun; lastIndex: number }>();
     const taskNames: Record<number, string> = {};
@@ -90,7 +91,8 @@ export class Batch {
       });
     }
     this.waiting = jobs.length;
-    this.#receivedAt = receivedAt;
+    this.#freshAt = freshAt;
+    this.#allowedMs = jobs.some(mayWaitBriefly) ? BRIEF_WAIT_MS : MAX_WAIT_MS;
     this.#freeRecords = () => options.buffers.giveBack(records);
     this.#expected = options.freeSlots > 0 ? jobs[0] : undefined;
     this.#offer = {
@@ -182,15 +184,20 @@ export class Batch {
     this.#offer = this.#expected = undefined;
     this.#freeRecords();
     if (this.#wasRecalled) return undefined;
-    return { started: this.#started, elapsedMs: this.#lastLeftAt - this.#receivedAt, hasStalled };
+    const elapsedMs = this.#lastLeftAt - this.#freshAt;
+    return { started: this.#started, elapsedMs, allowedMs: this.#allowedMs, hasStalled };
   }
 }
 
-function startByOf({ head, task, receipt }: HeldJob, patience: number): number {
+function mayWaitBriefly({ head }: HeldJob): boolean {
+  return head.hasKey || head.queueId !== 0 || head.needsSlot;
+}
+
+function startByOf(job: HeldJob, patience: number): number {
+  const { receivedAt, freshAt } = job.receipt;
   // A rate limit's reservation lapses: see lease/rate-limiter.ts.
-  const latest = receipt.receivedAt + MAX_WAIT_MS * (task.policy?.rateLimit ? 1 : patience);
-  const isBrief = head.hasKey || head.queueId !== 0 || head.needsSlot;
-  return isBrief ? Math.min(latest, receipt.freshAt + BRIEF_WAIT_MS * patience) : latest;
+  const latest = receivedAt + MAX_WAIT_MS * (job.task.policy?.rateLimit ? 1 : patience);
+  return mayWaitBriefly(job) ? Math.min(latest, freshAt + BRIEF_WAIT_MS * patience) : latest;
 }
 
 /** Moves up into the free slots the jobs that need one: see howdah_lease. */

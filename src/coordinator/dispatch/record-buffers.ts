@@ -20,6 +20,8 @@ export class RecordBuffers {
   /** Once no job of its batch is waiting: see OfferedJobs. */
   giveBack(buffer: Buffer<SharedArrayBuffer>): void {
     if (buffer.length > MAX_SPARE_BYTES) return;
-    this.#spares = [...this.#spares, buffer].sort((a, b) => b.length - a.length).slice(0, MAX_SPARES);
+    this.#spares = [...this.#spares, buffer]
+      .sort((a, b) => b.length - a.length)
+      .slice(0, MAX_SPARES);
   }
 }

@@ -122,7 +122,10 @@ export class Thread implements Executor {
       status: this.status.buffer,
       logCredit: this.#lines.credit.buffer,
     };
-    const call = this.#piscina.run(setup, { name: "setUp", transferList: [port, linePort] as never });
+    const call = this.#piscina.run(setup, {
+      name: "setUp",
+      transferList: [port, linePort] as never,
+    });
     const result = (await call.catch(async () => {
       void this.#worker.terminate();
       return { error: `Cannot load the task files: their thread ${(await this.exited).cause}` };

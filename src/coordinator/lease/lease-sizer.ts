@@ -7,6 +7,8 @@ export const PREFETCH_MS = 40;
 const MEMORY_MS = 50;
 /** After this long without work, the next jobs may be of quite another kind. */
 const IDLE_MS = 1_000;
+/** To give jobs back costs more than to lease them, so a batch aims well inside its deadline. */
+const AIMED_SHARE = 0.6;
 const MAX_GROWTH = 4;
 const MAX_HELD_BYTES = 64 * 1024 * 1024;
 const MAX_LEASE_BYTES = 4 * 1024 * 1024;
@@ -35,6 +37,8 @@ export interface BatchResult {
   readonly started: number;
   /** From its arrival until its last ready job started or expired. */
   readonly elapsedMs: number;
+  /** The longest that the least patient of its jobs was allowed to wait. */
+  readonly allowedMs: number;
   /** It was leased for a free slot, and yet its best job did not start in time. */
   readonly hasStalled: boolean;
 }
@@ -82,7 +86,12 @@ export class LeaseSizer {
     const ahead = Math.max(0, prefetch - waiting);
     // Results that cannot be written must not pile up.
     const jobRoom = this.#slots + 3 * MAX_BATCH_JOBS - held.size;
-    const wanted = Math.min(freeSlots + ahead, Math.max(freeSlots, this.#fits), this.#limit, jobRoom);
+    const wanted = Math.min(
+      freeSlots + ahead,
+      Math.max(freeSlots, this.#fits),
+      this.#limit,
+      jobRoom,
+    );
     const byteRoom = Math.min(MAX_LEASE_BYTES, MAX_HELD_BYTES - held.bytes);
     if (wanted <= 0 || byteRoom <= 0) return undefined;
     const run = Math.floor(PREFETCH_MS / 2 / (this.#queuedJobMs ?? Infinity));
@@ -102,8 +111,9 @@ export class LeaseSizer {
     if (isQueued) this.#queuedJobMs = 0.1 * ranMs + 0.9 * (this.#queuedJobMs ?? ranMs);
   }
 
-  batchEnded({ started, elapsedMs, hasStalled }: BatchResult): void {
-    const inTime = Math.floor((started * PREFETCH_MS) / Math.max(elapsedMs, Number.EPSILON));
+  batchEnded({ started, elapsedMs, allowedMs, hasStalled }: BatchResult): void {
+    const aimMs = Math.min(PREFETCH_MS, AIMED_SHARE * allowedMs);
+    const inTime = Math.floor((started * aimMs) / Math.max(elapsedMs, Number.EPSILON));
     const grown = Math.min(MAX_BATCH_JOBS, Math.max(this.#limit, MAX_GROWTH * started));
     this.#limit = Math.max(1, Math.min(inTime, grown));
     if (hasStalled) this.#stalls += 1;
