@@ -24,10 +24,10 @@ await build({
   // As deep as src/support/package.ts, which finds the package's root from there.
   chunkNames: "chunks/[name]-[hash]",
 });
-// Its own first lines say why this one is CommonJS.
+// Their own first lines say why these are CommonJS.
 await build({
   ...forNode,
-  entryPoints: ["src/worker-thread/heartbeat.ts"],
+  entryPoints: ["src/worker-thread/heartbeat.ts", "src/worker-thread/launcher.ts"],
   format: "cjs",
   outExtension: { ".js": ".cjs" },
   define: { "import.meta.url": "moduleUrl" },

@@ -3,7 +3,7 @@ import { expect, onTestFinished, test } from "vitest";
 
 import { runOnce } from "../../src/index.ts";
 import { RecordBuffers } from "../../src/coordinator/dispatch/record-buffers.ts";
-import { quiet } from "../support/";
+import { quiet } from "../managed/support.ts";
 import { testQueue } from "../support/queue.ts";
 
 async function meter() {

@@ -67,3 +67,14 @@ test("a node exits, and says why, if its first thread fails or hangs, or an inli
     })),
   );
 });
+
+// Node aborts the process if a thread is ended in the middle of that.
+test("no thread loads Howdah by requiring an ES module", async () => {
+  const queue = await testQueue();
+  await queue.add({});
+  const args = [...flagsFor(queue), "--tasks", FIXTURE_TASKS, "--threads", "1", "--once"];
+  const env = { NODE_OPTIONS: "--trace-require-module=all" };
+  const { code, stdout, stderr } = await howdah(args, { env }).exited;
+  expect(code).toBe(0);
+  expect(stdout + stderr).not.toMatch(/loading ES Module \S*dist/);
+});

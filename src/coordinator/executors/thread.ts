@@ -185,7 +185,7 @@ export class Thread implements Executor {
 /** A piscina of one thread, because each thread is retired and replaced on its own. */
 function startThread(heapMegabytes: number | undefined): Piscina {
   const piscina = new Piscina({
-    filename: packageFile("dist/worker-thread/entry.js").href,
+    filename: packageFile("dist/worker-thread/launcher.cjs").href,
     minThreads: 1,
     maxThreads: 1,
     idleTimeout: Infinity,
