@@ -17,7 +17,7 @@ export const mixed = workload("mixed", () => {
     tasks: 30,
     logsSuccess: true,
     against: FOR_LONGER_JOBS,
-    windowMs: 3_500,
+    windowMs: 4_000,
   };
 });
 

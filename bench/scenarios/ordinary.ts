@@ -62,7 +62,7 @@ const WORKLOADS: Record<string, Workload> = {
   },
   "wait-5ms": {
     description: "5 ms of waiting",
-    backlog: waitingJobs(5, 12_000),
+    backlog: waitingJobs(5, 14_000),
     against: [DEFAULT, TUNED],
   },
   "io-bound": {

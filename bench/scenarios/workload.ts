@@ -25,7 +25,7 @@ export interface Workload {
   windowMs?: number;
 }
 
-const WINDOW_MS = 2_500;
+const WINDOW_MS = 3_000;
 const QUICK_SCALE = 0.01;
 
 /** `define` is called only if the scenario is run. */
