@@ -53,6 +53,8 @@ export interface Queue {
   isEmpty(): Promise<boolean>;
   /** How many jobs had no result written when the call began. */
   countUnfinished(): Promise<number>;
+  /** How long ago the oldest of the first jobs was fetched, if the engine still holds any. */
+  msSinceFetch?(): Promise<number | undefined>;
 }
 
 export const SCHEMA_PREFIX = "howdah_bench";

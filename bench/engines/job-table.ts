@@ -89,6 +89,13 @@ export class JobTable {
     return Number(rows[0]?.count);
   }
 
+  async msSinceFetch(): Promise<number | undefined> {
+    const { rows } = await this.#pool.query<{ ms: number | null }>(`
+      select 1000 * date_part('epoch', now() - min(locked_at)) as ms
+      from (select locked_at ${this.#runnable()} order by id limit 5000) as first`);
+    return rows[0]?.ms ?? undefined;
+  }
+
   /** A job whose failure has been written is finished too: the bench does not wait for retries. */
   #runnable(): string {
     return `from ${this.schema}._private_jobs where id > ${this.#lastBlockedId} and last_error is null`;

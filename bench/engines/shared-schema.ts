@@ -54,6 +54,7 @@ export function sharedSchemaEngine(definition: Definition): SharedEngine {
           prepare: () => table.prepare(),
           isEmpty: () => table.isEmpty(),
           countUnfinished: () => table.countUnfinished(),
+          msSinceFetch: () => table.msSinceFetch(),
           startWorker(env, { slots = SLOTS, flags = [], cwd = WORKLOAD_FOLDER } = {}) {
             const own = settings(slots);
             return startNodeProcess({

@@ -37,8 +37,8 @@ const NEAR_THE_END_MS = 300;
 
 /**
  * Adds the jobs, then measures the rate at which workers drain them. The time runs from the first
- * handler's start until the last job has left the queue: it leaves out the processes' start-up, and
- * includes writing the results.
+ * fetch until the last job has left the queue: it leaves out the processes' start-up, and includes
+ * writing the results.
  */
 export async function measureDrain(queue: Queue, trial: Trial, drain: Drain): Promise<Sample> {
   trial.progress.update(0, drain.backlog.count);
@@ -68,18 +68,21 @@ function run(queue: Queue, trial: Trial, drain: Drain, launch: Launch): Promise<
   const { database, signal } = trial;
   return withLedger(async (ledger) => {
     const fleet = { count: drain.processes ?? 1, start: () => launch.start(ledger.env), signal };
-    const { finished, at, cpuMs, peakMB } = await withWorkers(fleet, async (workers) => {
+    const { finished, at, fetchedAt, cpuMs, peakMB } = await withWorkers(fleet, async (workers) => {
       await launch.afterStart?.(workers, ledger);
       const cpuBefore = await databaseCpuMs(database);
+      await workers.until("the first job", () => ledger.countStarts() > 0, 5);
+      // A first fetch of thousands of jobs is work too, and comes before any handler starts.
+      const fetchedAt = nowMs() - ((await queue.msSinceFetch?.()) ?? 0);
       const ending = await watch(queue, trial, drain, workers, ledger);
       drain.observe?.(ending.finished, ledger);
       const peakMB = ledger.readyProcesses().reduce((sum, id) => sum + residentMB(id, "VmHWM"), 0);
-      return { ...ending, cpuMs: (await databaseCpuMs(database)) - cpuBefore, peakMB };
+      return { ...ending, fetchedAt, cpuMs: (await databaseCpuMs(database)) - cpuBefore, peakMB };
     });
 
     const records = ledger.read();
     assertEachRanOnce(records, drain.backlog.count, finished);
-    const drainMs = at - Math.min(...records.map(({ firstStart }) => toMs(firstStart)));
+    const drainMs = at - Math.min(fetchedAt, ...records.map(({ firstStart }) => toMs(firstStart)));
     return {
       value: finished / (drainMs / 1000),
       details: {
@@ -101,7 +104,6 @@ async function watch(
   workers: Workers,
   ledger: Ledger,
 ): Promise<Ending> {
-  await workers.until("the first job", () => ledger.countStarts() > 0, 5);
   const began = nowMs();
   let lastAdvance = began;
   let started = 0;

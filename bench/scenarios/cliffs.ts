@@ -10,8 +10,7 @@ type Conditions = Omit<Workload, "description">;
 const JOBS = 60_000;
 
 export const cliffs: Scenario[] = [
-  // No larger: a local queue of 500 would hold the whole backlog before the clock has started.
-  ...vary("payload-bytes", [100, 10_000, 100_000], (bytes) => ({
+  ...vary("payload-bytes", [100, 10_000, 100_000, 1_000_000], (bytes) => ({
     backlog: emptyJobs(Math.min(JOBS, 150e6 / bytes), () => ({ bytes })),
   })),
   ...vary("tasks", [10, 1_000], (tasks) => ({ backlog: emptyJobs(JOBS), tasks })),

@@ -1,5 +1,5 @@
 import type { Backlog } from "../engines/engine.ts";
-import { FOR_SHORT_JOBS, type Setting, TUNED } from "../engines/graphile-worker.ts";
+import { FOR_SHORT_JOBS, type Setting } from "../engines/graphile-worker.ts";
 import { howdah } from "../engines/howdah.ts";
 import { type SharedQueue, SLOTS } from "../engines/shared-schema.ts";
 import { copyOf, withCopies } from "../engines/workload.ts";
@@ -40,7 +40,7 @@ export function workload(name: string, define: () => Workload): Scenario {
       const rivals = against.map(({ label, engine, processes }) =>
         enter(engine, (queue, trial) => measure(queue, trial, defined, processes), {
           label,
-          isTriedOut: label !== TUNED.label,
+          isTriedOut: true,
         }),
       );
       const ours = enter(howdah, (queue, trial) => measure(queue, trial, defined, 1, flags));

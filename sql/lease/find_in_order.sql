@@ -17,7 +17,7 @@ begin
   from (
     select * from (
       -- A scan of one priority stops at its first future job.
-      select due.* from @schema.howdah_priorities(bookmark_priority, bookmark_run_at), lateral (
+      select due.* from @schema.howdah_priorities(16, bookmark_priority, bookmark_run_at), lateral (
         (select ctid as job_tid, job_queue_id, @schema.howdah_may_take(job, gates) as may_take,
                 priority, run_at, id
          from @schema._private_jobs as job

@@ -11,7 +11,7 @@ begin
   if not found then
     return null;
   end if;
-  select min(next.run_at) into next_due from @schema.howdah_priorities(null, null), lateral (
+  select min(next.run_at) into next_due from @schema.howdah_priorities(32, null, null), lateral (
     select run_at from (
       select run_at, task_id, row_number() over () as place from (
         select run_at, task_id from @schema._private_jobs

@@ -2,11 +2,11 @@
 -- priorities may be as many as jobs, so the last that is returned may stand for all the rest.
 --
 -- A bookmark's priority is returned unprobed, with the bookmark's time.
-create function @schema.howdah_priorities(bookmark_priority integer, bookmark_run_at timestamptz)
+create function @schema.howdah_priorities(up_to integer, bookmark_priority integer, bookmark_run_at timestamptz)
 returns table (level integer, earliest timestamptz, is_rest boolean)
 language sql stable as $body$
   with recursive hop (level, earliest, hops_left) as (
-    values (-32769, null::timestamptz, 16)
+    values (-32769, null::timestamptz, up_to)
     union all
     select coalesce(next.priority, bookmark_priority), coalesce(next.run_at, bookmark_run_at), hops_left - 1
     from hop left join lateral (

@@ -49,8 +49,7 @@ export async function makeWorkerUtils(options: WorkerUtilsOptions): Promise<Work
 export async function utilsWith({ settings, logger, options }: Setup): Promise<WorkerUtils> {
   const connections = await Connections.prepared(settings, logger, options.pgPool);
   const pool = connections.applicationPool;
-  const { source, helpersOn } = makeServices(pool, settings, logger);
-  const { withPgClient, addJob, addJobs } = helpersOn(source);
+  const { withPgClient, addJob, addJobs } = makeServices(pool, settings, logger).helpersOn(pool);
   const db = clientDatabase(pool, settings, logger);
   return {
     logger,

@@ -49,8 +49,9 @@ export function makeServices(
   return {
     logger,
     context: undefined,
-    source: patient(source),
-    helpersOn(clients) {
+    source,
+    helpersOn(lender) {
+      const clients = patient(lender);
       const own = db.through(clients);
       return databaseHelpers(clients, own, new Producer({ ...shared, db: own }));
     },

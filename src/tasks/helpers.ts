@@ -1,6 +1,6 @@
 import type { PoolClient } from "pg";
 
-import { borrow } from "../db/clients.ts";
+import { borrow, patient } from "../db/clients.ts";
 import { readJob } from "../db/job-record.ts";
 import { ignore } from "../support/deferred.ts";
 import { messageOf } from "../support/errors.ts";
@@ -28,11 +28,11 @@ const LAZY_HELPERS = {
   withPgClient:
     ({ active: { resources } }) =>
     (callback) =>
-      borrow(resources, (client) => callback(client)),
+      borrow(patient(resources), (client) => callback(client)),
   query:
     ({ active: { resources } }) =>
     (text, values) =>
-      borrow(resources, (client) => client.query(text, values)),
+      borrow(patient(resources), (client) => client.query(text, values)),
   addJob:
     ({ active: { resources } }) =>
     (...add) =>

@@ -6,6 +6,7 @@ export const WITHDRAWN = -2;
 export const FINISHED = -3;
 
 const [TIME_COLUMNS, INTEGER_COLUMNS] = [4, 4];
+const [CHANGES, READERS] = [0, 1];
 
 /**
  * Shared memory with a claim for each job of one batch. Executors race for the claims, and the
@@ -31,11 +32,11 @@ export class Claims {
   readonly blockedMs: Float64Array;
 
   readonly #states: Int32Array;
-  readonly #changes: Int32Array;
+  readonly #counters: Int32Array;
 
   constructor(size: number, buffer?: SharedArrayBuffer) {
     const timeBytes = 8 * TIME_COLUMNS * size;
-    const shared = buffer ?? new SharedArrayBuffer(timeBytes + 4 * INTEGER_COLUMNS * size + 4);
+    const shared = buffer ?? new SharedArrayBuffer(timeBytes + 4 * INTEGER_COLUMNS * size + 8);
     const times = (column: number): Float64Array =>
       new Float64Array(shared, 8 * column * size, size);
     const integers = (column: number, length = size): Int32Array =>
@@ -50,12 +51,21 @@ export class Claims {
     this.recordEnd = integers(1);
     this.follower = integers(2);
     this.#states = integers(3);
-    this.#changes = integers(INTEGER_COLUMNS, 1);
+    this.#counters = integers(INTEGER_COLUMNS, 2);
   }
 
   /** Grows with every change of a claim. */
   get changes(): number {
-    return Atomics.load(this.#changes, 0);
+    return Atomics.load(this.#counters, CHANGES);
+  }
+
+  /** An executor may have claimed a job, and not yet have read its record. */
+  get isBeingRead(): boolean {
+    return Atomics.load(this.#counters, READERS) > 0;
+  }
+
+  countReader(change: 1 | -1): void {
+    Atomics.add(this.#counters, READERS, change);
   }
 
   stateOf(index: number): number {
@@ -92,7 +102,7 @@ export class Claims {
   finish(index: number, isGoingBack: boolean): void {
     const follower = this.follower[index] ?? 0;
     Atomics.store(this.#states, index, FINISHED);
-    Atomics.add(this.#changes, 0, 1);
+    Atomics.add(this.#counters, CHANGES, 1);
     if (follower === 0) return;
     if (isGoingBack) this.withdraw(follower);
     else this.#change(follower, BEHIND, READY);
@@ -109,7 +119,7 @@ export class Claims {
 
   #change(index: number, from: number, to: number): boolean {
     if (Atomics.compareExchange(this.#states, index, from, to) !== from) return false;
-    Atomics.add(this.#changes, 0, 1);
+    Atomics.add(this.#counters, CHANGES, 1);
     return true;
   }
 }

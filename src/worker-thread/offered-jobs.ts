@@ -42,10 +42,13 @@ export class OfferedJobs {
       const { batch, index } = best;
       const { claims, records } = batch;
       if (claims.isLate(index, now)) return undefined;
-      // Read first: once the batch's last job is claimed, its buffer may go to another.
       const start = index === 0 ? 0 : claims.recordEnd[index - 1];
-      const record = records.toString("utf8", start, claims.recordEnd[index]);
-      if (claims.claim(index, executorId, now)) return { batch, index, record };
+      // Once the batch's last job is claimed, only this keeps its buffer from going to another.
+      claims.countReader(1);
+      const isOurs = claims.claim(index, executorId, now);
+      const record = isOurs ? records.toString("utf8", start, claims.recordEnd[index]) : "";
+      claims.countReader(-1);
+      if (isOurs) return { batch, index, record };
     }
     return undefined;
   }

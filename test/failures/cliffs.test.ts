@@ -4,6 +4,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { runOnce } from "../../src/index.ts";
 import { RecordBuffers } from "../../src/coordinator/dispatch/record-buffers.ts";
 import { quiet } from "../managed/support.ts";
+import { tempFolder } from "../support/files.ts";
 import { testQueue } from "../support/queue.ts";
 
 async function meter() {
@@ -117,4 +118,18 @@ test("batches that follow one another share their memory", () => {
     earlier = buffer;
   }
   expect(seen.size).toBeLessThan(20);
+});
+
+test("threads read each payload whole from that memory, whatever its characters", async () => {
+  const { queue, sql } = await meter();
+  await sql(`insert into @schema._private_jobs (task_id, payload)
+             select 1, json_build_object('n', n, 'text', repeat(('{a,é,語,🐘}'::text[])[1 + n % 4], n % 700))
+             from generate_series(1, 5000) as n`);
+  const taskDirectory = tempFolder({
+    "mine.mjs": `export default ({ n, text }, { job }) => {
+      if (job.id !== String(n) || text !== ["a", "é", "語", "🐘"][n % 4].repeat(n % 700)) throw new Error("torn");
+    }`,
+  });
+  await runOnce({ ...queue.options, logger: quiet, concurrency: 24, threads: 2, taskDirectory });
+  expect(await queue.count("@schema._private_jobs")).toBe(0);
 });

@@ -44,7 +44,7 @@ export class Batch {
   readonly entries = new Map<number, Entry>();
   waiting: number;
   ready = 0;
-  readonly #freshAt: number;
+  readonly #receivedAt: number;
   readonly #allowedMs: number;
   readonly #freeRecords: () => void;
   /** The best job, if it had a free slot. */
@@ -60,7 +60,7 @@ export class Batch {
 
   constructor(id: number, leased: readonly HeldJob[], options: BatchOptions) {
     const jobs = inStartingOrder(leased, options.freeSlots);
-    const { identity, lockedAt, freshAt } = (jobs[0] as HeldJob).receipt;
+    const { identity, lockedAt, receivedAt } = (jobs[0] as HeldJob).receipt;
     const claims = (this.claims = new Claims(jobs.length));
     const runs = new Map<number, { run: QueueRun; lastIndex: number }>();
     const taskNames: Record<number, string> = {};
@@ -91,7 +91,7 @@ export class Batch {
       });
     }
     this.waiting = jobs.length;
-    this.#freshAt = freshAt;
+    this.#receivedAt = receivedAt;
     this.#allowedMs = jobs.some(mayWaitBriefly) ? BRIEF_WAIT_MS : MAX_WAIT_MS;
     this.#freeRecords = () => options.buffers.giveBack(records);
     this.#expected = options.freeSlots > 0 ? jobs[0] : undefined;
@@ -182,9 +182,9 @@ export class Batch {
     if (this.waiting > 0 || this.#offer === undefined) return undefined;
     const hasStalled = this.#expected !== undefined && this.#expected.startedAt === undefined;
     this.#offer = this.#expected = undefined;
-    this.#freeRecords();
+    if (!this.claims.isBeingRead) this.#freeRecords();
     if (this.#wasRecalled) return undefined;
-    const elapsedMs = this.#lastLeftAt - this.#freshAt;
+    const elapsedMs = this.#lastLeftAt - this.#receivedAt;
     return { started: this.#started, elapsedMs, allowedMs: this.#allowedMs, hasStalled };
   }
 }

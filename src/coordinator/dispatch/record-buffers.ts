@@ -17,7 +17,7 @@ export class RecordBuffers {
     return spare ?? Buffer.from(new SharedArrayBuffer(size));
   }
 
-  /** Once no job of its batch is waiting: see OfferedJobs. */
+  /** Once no job of its batch is waiting, and no executor is reading it. */
   giveBack(buffer: Buffer<SharedArrayBuffer>): void {
     if (buffer.length > MAX_SPARE_BYTES) return;
     this.#spares = [...this.#spares, buffer]
