@@ -1,6 +1,6 @@
 import { hasRedisServer } from "../../dev/redis.ts";
 import { bullmq } from "../engines/bullmq.ts";
-import type { Engine, Queue } from "../engines/engine.ts";
+import type { Engine } from "../engines/engine.ts";
 import { floor } from "../engines/floor.ts";
 import { howdah } from "../engines/howdah.ts";
 import { pgBoss } from "../engines/pg-boss.ts";
@@ -15,7 +15,7 @@ export const otherQueues: Scenario = {
   plan({ quick }) {
     const count = quick ? 1_000 : 150_000;
     const drain = { backlog: { task: "empty", count }, windowMs: 3_000 };
-    const draining = (engine: Engine<Queue>): Entrant =>
+    const draining = (engine: Engine): Entrant =>
       enter(engine, (queue, trial) => measureDrain(queue, trial, drain), {
         runsOnce: engine === bullmq || engine === pgBoss,
       });
