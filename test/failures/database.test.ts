@@ -79,7 +79,11 @@ test("a read-only server is waited out, with few log lines", async () => {
   await queue.add({ name: "primary" });
   await queue.drained();
   expect(queue.names("start")).toEqual(["primary"]);
-  expect(node.logs.filter((log) => log.level === "error").length).toBeLessThan(6);
+  // How many chores fall due meanwhile is chance, so lines are counted for each activity.
+  const errors = node.logs.filter((log) => log.level === "error").map((log) => log.message);
+  const refused = errors.filter((line) => /read-only/.test(line)).map((line) => line.split(":")[0]);
+  expect(refused).toEqual([...new Set(refused)]);
+  expect(errors.filter((line) => /heartbeat/.test(line)).length).toBeOneOf([1, 2]);
 });
 
 test("a LISTEN connection that goes silent is replaced, and work is looked for at once", async () => {
