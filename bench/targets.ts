@@ -1,9 +1,9 @@
 import type { ScenarioResult } from "./run-scenario.ts";
 import { blocked } from "./scenarios/blocked.ts";
 import { cliffs } from "./scenarios/cliffs.ts";
-import { nodesLabel } from "./scenarios/nodes.ts";
 import { queueShapes } from "./scenarios/queue-shapes.ts";
-import { trickles } from "./scenarios/trickle.ts";
+import { takeovers } from "./scenarios/takeover.ts";
+import { clusterTrickles, trickles } from "./scenarios/trickle.ts";
 
 export type Comparison = "≥" | ">" | "≤" | "<";
 
@@ -75,6 +75,13 @@ function targets(results: ScenarioResult[]): Target[] {
     comparison,
     bound,
   ];
+  const databaseCpu = (name: string, comparison: Comparison, bound: number): Target => [
+    name,
+    `PostgreSQL's CPU ÷ ${TUNED}'s`,
+    of(name, OURS, CPU) / of(name, TUNED, CPU),
+    comparison,
+    bound,
+  ];
   const ofPlainRate = (name: string, bound: number): Target => [
     name,
     "÷ own rate in empty",
@@ -94,19 +101,12 @@ function targets(results: ScenarioResult[]): Target[] {
       Math.min,
       [DEFAULT, TUNED].map((peer) => of("latency", peer, detail)),
     );
-  const bestNodesRate = best(
-    Math.max,
-    [1, 2, 4, 16].map((size) => of("nodes", nodesLabel(size))),
-  );
 
   return [
     ...Object.entries(TIMES_TUNED).map(([name, bound]) => against(name, TUNED, "≥", bound)),
     against("single-attempts", DEFAULT, "≥", 5),
     ...cliffs.map(({ name }) => against(name, TUNED, "≥", 1)),
-    ...trickles.flatMap(({ name }): Target[] => [
-      against(name, TUNED, "<", 1),
-      [name, `PostgreSQL's CPU ÷ ${TUNED}'s`, of(name, OURS, CPU) / of(name, TUNED, CPU), "<", 1],
-    ]),
+    ...trickles.flatMap(({ name }) => [against(name, TUNED, "<", 1), databaseCpu(name, "<", 1)]),
     against("other-queues", "pg-boss", "≥", 1.3),
     against("other-queues", "floor", "≥", 0.8),
     ofPlainRate("large-backlog", 0.9),
@@ -128,7 +128,32 @@ function targets(results: ScenarioResult[]): Target[] {
     ]),
     against("steady", TUNED, ">", 1),
     against("steady-old-snapshot", TUNED, ">", 1),
-    ["nodes", "16 nodes ÷ the best count", of("nodes", nodesLabel(16)) / bestNodesRate, "≥", 0.8],
+    against("nodes-4", TUNED, "≥", 1.5),
+    against("nodes-16", TUNED, "≥", 1),
+    ...clusterTrickles.flatMap(({ name }) => [
+      against(name, TUNED, "≤", 1),
+      databaseCpu(name, "≤", 0.6),
+    ]),
+    ...takeovers.map(({ name }): Target => [name, "longest wait in ms", of(name), "≤", 300]),
+    ...["tenant-cap", "tenant-rate", "tenant-among-idle", "tenant-among-busy"].map(
+      (name): Target => [name, "the busy tenant's jobs/s", of(name), "≥", 70],
+    ),
+    ...["tenant-cap", "tenant-rate", "tenant-among-idle", "tenant-fair"].map((name): Target => [
+      name,
+      "others' p99 wait in ms",
+      of(name, OURS, "p99"),
+      "≤",
+      50,
+    ]),
+    ["urgent-beside-cpu", "median ms", of("urgent-beside-cpu"), "<", 100],
+    [
+      "urgent-beside-cpu",
+      "CPU-bound jobs' rate ÷ their own alone",
+      of("urgent-beside-cpu", OURS, "keptRate"),
+      "≥",
+      0.9,
+    ],
+    against("add-quietly", "add_job", "≥", 1.5),
     ["spread", "busiest node ÷ even share", of("spread"), "≤", 1.2],
     against("add-bulk", DEFAULT, "≥", 1),
     against("add-singly", DEFAULT, "≥", 3),

@@ -13,6 +13,7 @@ export interface NodeCommand {
 }
 
 export interface NodeProcess {
+  readonly id: number | undefined;
   /** Throws, with the last of its output, if the process has ended. */
   assertRunning(): void;
   /** Waits for the process to end, and throws unless it succeeded. */
@@ -66,6 +67,7 @@ export function startNodeProcess({ name, script, args, cwd, env }: NodeCommand):
   const failure = (): Error => new Error(`${name} ended with ${String(ending)}:\n${output.trim()}`);
 
   return {
+    id: child.pid,
     assertRunning() {
       if (ending) throw failure();
     },

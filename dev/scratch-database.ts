@@ -21,7 +21,7 @@ export async function withScratchDatabase<T>(
 ): Promise<T> {
   if (url) return withDatabaseAt(url, addressOf(url), use);
 
-  const server = await startPostgres();
+  const server = await startPostgres({ settings: { max_connections: "500" } });
   try {
     return await withDatabaseAt(server.url, "embedded", use);
   } finally {

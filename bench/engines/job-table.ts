@@ -30,7 +30,20 @@ export class JobTable {
     await this.#pool.query(`
       ${this.#insertion(backlog, "now()", 0)};
       ${analyse ? `analyze ${this.#tables()};` : ""}
-      select pg_notify('jobs:insert', '{"r":' || random() || ',"count":${backlog.count}}')`);
+      ${announcement(backlog.count)}`);
+  }
+
+  async announce(count: number): Promise<void> {
+    await this.#pool.query(announcement(count));
+  }
+
+  /** Whether no index is being built. */
+  async isFullyIndexed(): Promise<boolean> {
+    const { rowCount } = await this.#pool.query(
+      "select from pg_index where indrelid = $1::regclass and not indisvalid",
+      [`${this.schema}._private_jobs`],
+    );
+    return rowCount === 0;
   }
 
   /** What the `insert` task writes to. */
@@ -39,8 +52,9 @@ export class JobTable {
   }
 
   /** Adds one job as an application would. */
-  async addOne(task: string, payload: object): Promise<void> {
-    await this.#pool.query(`select id from ${this.schema}.add_job($1, $2)`, [task, payload]);
+  async addOne(task: string, payload: object, priority?: number): Promise<void> {
+    const add = `select id from ${this.schema}.add_job($1, $2, priority => $3)`;
+    await this.#pool.query(add, [task, payload, priority]);
   }
 
   /** Fills an empty table with jobs that sort before all later ones, and cannot run. */
@@ -126,4 +140,8 @@ export class JobTable {
              ${lastRunAt} - (${last} - n) * interval '1 microsecond', ${priority}
       from generate_series(${first}, ${last}) as n`;
   }
+}
+
+function announcement(count: number): string {
+  return `select pg_notify('jobs:insert', '{"r":' || random() || ',"count":${count}}')`;
 }

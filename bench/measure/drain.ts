@@ -51,7 +51,7 @@ export async function measureDrain(queue: Queue, trial: Trial, drain: Drain): Pr
 export async function measureClusterDrain(
   queue: SharedQueue,
   trial: Trial,
-  drain: Drain & { slots?: number },
+  drain: Drain & { slots?: number; beforehand?: () => Promise<void> },
 ): Promise<Sample> {
   trial.progress.update(0, drain.backlog.count);
   await queue.prepare();
@@ -59,6 +59,7 @@ export async function measureClusterDrain(
     start: (env) => queue.startWorker(env, { slots: drain.slots }),
     async afterStart(workers, ledger) {
       await workers.ready(ledger);
+      await drain.beforehand?.();
       await queue.table.add(drain.backlog, { analyse: true });
     },
   });

@@ -14,7 +14,7 @@ export interface Pings {
   windowMs: number;
 }
 
-/** Adds numbered jobs to one running worker, and remembers when it did. */
+/** Adds numbered jobs to running workers, and remembers when it did. */
 export interface Producer {
   send(task: string, payload?: object): Promise<void>;
   /** Waits until every job that was sent has started. */
@@ -23,6 +23,8 @@ export interface Producer {
   pingInTurn(count: number, windowMs: number): Promise<void>;
   /** Leaves the jobs sent so far out of the figures. */
   endWarmUp(): void;
+  readonly workers: Workers;
+  readonly ledger: Ledger;
 }
 
 /** Long enough for the worker to write the last job's result, and go idle. */
@@ -46,15 +48,22 @@ export function measureLatency(
   queue: SharedQueue,
   trial: Trial,
   produce: (producer: Producer) => Promise<void>,
+  processes = 1,
 ): Promise<Sample> {
   return withLedger(async (ledger) => {
     const sentAt: number[] = [];
     let firstMeasured = 0;
-    const fleet = { count: 1, start: () => queue.startWorker(ledger.env), signal: trial.signal };
+    const fleet = {
+      count: processes,
+      start: () => queue.startWorker(ledger.env),
+      signal: trial.signal,
+    };
     await withWorkers(fleet, async (workers) => {
       await workers.ready(ledger);
       await produce({
         ...sender(queue, workers, ledger, sentAt),
+        workers,
+        ledger,
         endWarmUp: () => (firstMeasured = sentAt.length),
       });
       await workers.until("the queue was empty", () => queue.isEmpty());
@@ -76,7 +85,7 @@ function sender(
   workers: Workers,
   ledger: Ledger,
   sentAt: number[],
-): Omit<Producer, "endWarmUp"> {
+): Pick<Producer, "send" | "allStarted" | "pingInTurn"> {
   const send = (task: string, payload: object = {}): Promise<void> => {
     const n = sentAt.push(nowMs()) - 1;
     return queue.table.addOne(task, { ...payload, n });
@@ -95,4 +104,17 @@ function sender(
       }
     },
   };
+}
+
+/** Adds `count` jobs at an even pace. */
+export async function steadily(
+  count: number,
+  intervalMs: number,
+  send: (index: number) => Promise<unknown>,
+): Promise<void> {
+  const began = nowMs();
+  for (let index = 0; index < count; index++) {
+    await send(index);
+    await sleep(Math.max(0, began + (index + 1) * intervalMs - nowMs()));
+  }
 }

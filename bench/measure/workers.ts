@@ -11,6 +11,8 @@ export interface Workers {
   until(what: string, isReached: () => boolean | Promise<boolean>, pollMs?: number): Promise<void>;
   /** Waits until every process has loaded its tasks, and has had time to start listening. */
   ready(ledger: Ledger): Promise<void>;
+  /** Kills or freezes one, after which nothing more is expected of it. */
+  lose(processId: number, signal: "SIGKILL" | "SIGSTOP"): void;
   output(): string;
 }
 
@@ -23,8 +25,13 @@ export async function withWorkers<T>(
   use: (workers: Workers) => Promise<T>,
 ): Promise<T> {
   const processes = Array.from({ length: count }, start);
+  let healthy = processes;
   const workers: Workers = {
-    assertRunning: () => processes.forEach((worker) => worker.assertRunning()),
+    lose(processId, how) {
+      healthy = healthy.filter(({ id }) => id !== processId);
+      process.kill(processId, how);
+    },
+    assertRunning: () => healthy.forEach((worker) => worker.assertRunning()),
     output: () => processes.map((worker) => worker.output()).join("\n"),
     async until(what, isReached, pollMs = 10) {
       const deadline = nowMs() + STALL_TIMEOUT_MS;
@@ -42,7 +49,7 @@ export async function withWorkers<T>(
   try {
     const result = await use(workers);
     await sleep(3 * FLUSH_INTERVAL_MS);
-    await Promise.all(processes.map((worker) => worker.stop()));
+    await Promise.all(healthy.map((worker) => worker.stop()));
     return result;
   } finally {
     await Promise.all(processes.map((worker) => worker.kill()));

@@ -3,17 +3,22 @@ import { blocked } from "./blocked.ts";
 import { cliffs } from "./cliffs.ts";
 import { bindingLimit, features } from "./features.ts";
 import { fourProcesses } from "./four-processes.ts";
+import { idleNodes } from "./idle-nodes.ts";
 import { largeBacklog } from "./large-backlog.ts";
 import { besideLongJob, latency } from "./latency.ts";
 import { mixed } from "./mixed.ts";
-import { nodes, spread } from "./nodes.ts";
+import { nodeDrains, spread } from "./nodes.ts";
 import { ordinary } from "./ordinary.ts";
 import { otherQueues } from "./other-queues.ts";
 import { queueShapes } from "./queue-shapes.ts";
+import { addQuietly } from "./quiet-adds.ts";
 import type { Scenario } from "./scenario.ts";
 import { startUp } from "./start-up.ts";
 import { steady, steadyWithSnapshot } from "./steady.ts";
-import { trickles } from "./trickle.ts";
+import { takeovers } from "./takeover.ts";
+import { tenants } from "./tenants.ts";
+import { clusterTrickles, trickles } from "./trickle.ts";
+import { urgent } from "./urgent.ts";
 
 export const scenarios: Scenario[] = [
   mixed,
@@ -28,10 +33,16 @@ export const scenarios: Scenario[] = [
   ...blocked,
   steady,
   steadyWithSnapshot,
-  nodes,
+  ...nodeDrains,
   spread,
+  ...clusterTrickles,
+  ...takeovers,
+  idleNodes,
+  ...tenants,
+  urgent,
   addInBulk,
   addSingly,
+  addQuietly,
   startUp,
   features,
   bindingLimit,
@@ -62,7 +73,8 @@ export const QUICK_NAMES: string[] = [
   "queues-interleaved",
   "behind-locked-queues",
   "steady-old-snapshot",
-  "nodes",
+  "nodes-4",
+  "tenant-cap",
   "add-singly",
   "start-up",
 ];

@@ -5,46 +5,35 @@ import { howdah } from "../engines/howdah.ts";
 import { type SharedQueue, SLOTS } from "../engines/shared-schema.ts";
 import type { Ledger } from "../ledger.ts";
 import { measureClusterDrain } from "../measure/drain.ts";
+import { steadily } from "../measure/latency.ts";
 import { formatCount } from "../report/figure.ts";
 import { enter, type Sample, type Scenario, type Trial } from "./scenario.ts";
 
 const CONNECTIONS_PER_NODE = 5;
 const SPREAD_NODES = 4;
 
-export function nodesLabel(count: number): string {
-  return `${howdah.name} × ${count}`;
-}
-
 /** All nodes share the machine with the database, so this shows contention, not added capacity. */
-export const nodes: Scenario = {
-  name: "nodes",
+export const nodeDrains: Scenario[] = [4, 16].map((processes) => ({
+  name: `nodes-${processes}`,
   unit: "jobs/s",
+  shownDetails: { databaseCpuUsPerJob: "PostgreSQL CPU µs/job" },
   async plan({ database, quick }) {
     const backlog = { task: "empty", count: quick ? 1_000 : 200_000 };
-    const sizes = quick ? [2] : [1, 2, 4, 16];
-    const most = (await freeConnections(database.pool)) / CONNECTIONS_PER_NODE;
+    const fits = processes * CONNECTIONS_PER_NODE <= (await freeConnections(database.pool));
     return {
-      description: `several nodes drain ${formatCount(backlog.count)} empty jobs`,
-      entrants: sizes
-        .filter((size) => size <= most)
-        .map((processes) =>
-          enter(
-            howdah,
-            (queue, trial) => measureClusterDrain(queue, trial, { backlog, processes }),
-            {
-              label: nodesLabel(processes),
-              runsOnce: true,
-            },
-          ),
-        ),
-      notes: sizes
-        .filter((size) => size > most)
-        .map((size) => `${nodesLabel(size)} was skipped: max_connections leaves too few.`),
+      description: `${processes} nodes drain ${formatCount(backlog.count)} empty jobs`,
+      entrants: (fits ? [howdah, graphileTuned] : []).map((engine) =>
+        enter(engine, (queue, trial) => measureClusterDrain(queue, trial, { backlog, processes })),
+      ),
+      notes: fits ? [] : ["Skipped: max_connections leaves too few."],
     };
   },
-};
+}));
 
-/** A node that takes more slow jobs than it can start leaves the others idle. */
+/**
+ * A node that takes more slow jobs than it can start leaves the others idle. The burst follows a trickle of
+ * notifications, which Howdah's nodes leave to one of them.
+ */
 export const spread: Scenario = {
   name: "spread",
   unit: "× even share",
@@ -72,6 +61,7 @@ async function measureSpread(
   const { details } = await measureClusterDrain(queue, trial, {
     backlog: { task: "wait", count, payload: { ms } },
     processes: SPREAD_NODES,
+    beforehand: () => steadily(50, 10, () => queue.table.announce(1)),
     inspect(ledger) {
       const counts = jobsByProcess(ledger);
       return { mostJobs: Math.max(...counts), fewestJobs: Math.min(...counts) };

@@ -1,12 +1,9 @@
-import { setTimeout as sleep } from "node:timers/promises";
-
-import { nowMs } from "../clock.ts";
 import type { Backlog } from "../engines/engine.ts";
 import { graphileTuned } from "../engines/graphile-worker.ts";
 import { howdah } from "../engines/howdah.ts";
 import type { SharedQueue } from "../engines/shared-schema.ts";
 import { withCopies } from "../engines/workload.ts";
-import { measureLatency, type Producer } from "../measure/latency.ts";
+import { measureLatency, type Producer, steadily } from "../measure/latency.ts";
 import { databaseCpuMs } from "../measure/process-usage.ts";
 import { enter, type Sample, type Scenario, type Trial } from "./scenario.ts";
 import { overTasks } from "./workload.ts";
@@ -15,6 +12,7 @@ const [INTERVAL_MS, JOB_MS, SLOTS] = [10, 20, 10];
 
 interface Surroundings {
   tasks: number;
+  nodes?: number;
   /** Due tomorrow. */
   future?: Backlog;
 }
@@ -36,6 +34,11 @@ export const trickles: Scenario[] = [
   }),
 ];
 
+/** The same with more nodes than the work needs. */
+export const clusterTrickles: Scenario[] = [12, 32].map((nodes) =>
+  trickle(`trickle-${nodes}-nodes`, `, to ${nodes} nodes`, { tasks: 1, nodes }),
+);
+
 function trickle(name: string, words: string, surroundings: Surroundings): Scenario {
   return {
     name,
@@ -54,7 +57,7 @@ function trickle(name: string, words: string, surroundings: Surroundings): Scena
 async function measure(
   queue: SharedQueue,
   trial: Trial,
-  { tasks, future }: Surroundings,
+  { tasks, future, nodes }: Surroundings,
   count: number,
 ): Promise<Sample> {
   if (future) {
@@ -75,15 +78,12 @@ async function measure(
       { ...queue, startWorker: (env) => queue.startWorker(env, { slots: SLOTS, cwd }) },
       trial,
       produce,
+      nodes,
     ),
   );
   return { value, details: { ...details, databaseCpuUsPerJob: (cpuMs * 1000) / count } };
 }
 
-async function addSteadily(producer: Producer, count: number): Promise<void> {
-  const began = nowMs();
-  for (let sent = 1; sent <= count; sent++) {
-    await producer.send("wait", { ms: JOB_MS });
-    await sleep(Math.max(0, began + sent * INTERVAL_MS - nowMs()));
-  }
+function addSteadily(producer: Producer, count: number): Promise<void> {
+  return steadily(count, INTERVAL_MS, () => producer.send("wait", { ms: JOB_MS }));
 }

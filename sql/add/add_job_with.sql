@@ -1,7 +1,7 @@
 -- As howdah_add_job, with the given policy in place of the published one.
 create function @schema.howdah_add_job_with(
   policy jsonb, identifier text, payload json, queue_name text, run_at timestamptz,
-  max_attempts integer, job_key text, priority integer, flags text[], job_key_mode text
+  max_attempts integer, job_key text, priority integer, flags text[], job_key_mode text, notify boolean
 ) returns @schema._private_jobs
 language plpgsql as $body$
 declare
@@ -28,21 +28,22 @@ begin
 
   if is_unique then
     job_key := @schema.howdah_unique_key(identifier, payload);
-    added := @schema.add_job(
-      identifier, payload, queue_name, run_at, max_attempts, job_key, priority, flags, 'unsafe_dedupe'
-    );
-    if added.is_available then
-      return added;
-    end if;
-    job_key_mode := 'replace';
+    job_key_mode := 'unsafe_dedupe';
   end if;
 
-  -- graphile-worker's add_job adds nothing if a node leases the key's job at that moment.
+  -- Neither function adds anything if a node leases the key's job at that moment.
   for try in 1..10 loop
-    added := @schema.add_job(
-      identifier, payload, queue_name, run_at, max_attempts, job_key, priority, flags, job_key_mode
-    );
-    if added.id is not null then
+    if notify is not false then
+      added := @schema.add_job(
+        identifier, payload, queue_name, run_at, max_attempts, job_key, priority, flags, job_key_mode);
+    else
+      added := @schema.howdah_add_job_quietly(
+        identifier, payload, queue_name, run_at, max_attempts, job_key, priority, flags, job_key_mode);
+    end if;
+    if is_unique and job_key_mode = 'unsafe_dedupe' and not added.is_available then
+      -- Its twin is running or has failed, so this one is needed.
+      job_key_mode := 'replace';
+    elsif added.id is not null then
       return added;
     end if;
   end loop;

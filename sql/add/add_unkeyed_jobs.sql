@@ -3,7 +3,7 @@
 -- that is short counts as null from there on.
 create function @schema.howdah_add_unkeyed_jobs(
   identifiers text[], payloads json[], queue_names text[], run_ats timestamptz[],
-  max_attempts smallint[], priorities smallint[], flag_sets jsonb[]
+  max_attempts smallint[], priorities smallint[], flag_sets jsonb[], notify boolean
 ) returns setof @schema._private_jobs
 language plpgsql
 set plan_cache_mode = force_generic_plan set jit = off set enable_seqscan = off
@@ -28,9 +28,9 @@ begin
       identifiers, payloads, queue_names, run_ats, howdah_add_unkeyed_jobs.max_attempts, priorities,
       flag_sets
     ) as spec (identifier, payload, queue_name, run_at, attempt_limit, priority, flags),
-    @schema.howdah_add_job(
-      spec.identifier, spec.payload, spec.queue_name, spec.run_at, spec.attempt_limit, null,
-      spec.priority, array(select jsonb_object_keys(spec.flags))
+    @schema.howdah_add_job_with(
+      null, spec.identifier, spec.payload, spec.queue_name, spec.run_at, spec.attempt_limit, null,
+      spec.priority, array(select jsonb_object_keys(spec.flags)), 'replace', notify
     ) as job;
     return;
   elsif policies is not null then
@@ -95,6 +95,8 @@ begin
     raise exception 'Only % of % jobs were added. Does a trigger drop them?',
       added, cardinality(identifiers);
   end if;
-  perform @schema.howdah_announce_jobs(added);
+  if notify then
+    perform @schema.howdah_announce_jobs(added);
+  end if;
 end
 $body$;

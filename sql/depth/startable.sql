@@ -6,8 +6,7 @@ language sql stable as $body$
     select coalesce(@schema.howdah_payload_field(payload, policy #> '{concurrency,path}'), '') as cap_key,
            coalesce(@schema.howdah_payload_field(payload, policy #> '{rateLimit,path}'), '') as rate_key,
            job_queue_id, id
-    from (values (false), (true)) as lane (queued),
-         @schema.howdah_due_jobs(array[howdah_startable.task_id], queued, up_to)
+    from @schema.howdah_due_by_key(howdah_startable.task_id, policy, up_to)
     where job_queue_id is null or @schema.howdah_is_queue_open(job_queue_id)
   ), budgeted as (
     select cap_key, row_number() over (partition by rate_key) as place
@@ -17,7 +16,7 @@ language sql stable as $body$
       where spent.identifier = howdah_startable.identifier and key = rate_key and until > now()
     )
   ), leased (by_key) as materialized (
-    select @schema.howdah_leased_by_key(howdah_startable.task_id, policy #> '{concurrency,path}')
+    select @schema.howdah_leased_by_key(howdah_startable.task_id, policy #> '{concurrency,path}', null)
   )
   select coalesce(sum(greatest(0, least(
     jobs, (policy #> '{concurrency,limit}')::integer - coalesce((by_key -> cap_key)::integer, 0)

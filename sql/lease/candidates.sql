@@ -4,5 +4,7 @@ create type @schema.howdah_candidates as (
   -- Parallel to job_tids; null for a job without a named queue.
   queue_ids integer[],
   -- The search stopped at its bound, so there may be more.
-  is_cut boolean
+  is_cut boolean,
+  -- Has at least the tasks of these jobs.
+  task_ids integer[]
 );

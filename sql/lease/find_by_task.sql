@@ -15,15 +15,12 @@ begin
   ), share (jobs) as materialized (
     select least(reach, greatest(50, 4 * reach / greatest(count(*), 1))) from stream
   ), seen as materialized (
-    select job.*, place = share.jobs as is_cut
-    from share, stream, lateral (
-      select *, row_number() over () as place from (
-        select ctid as job_tid, job_queue_id as queue_id, priority, run_at, id
-        from @schema._private_jobs as job
-        where priority = level and num_nonnulls(job_queue_id) = lane and task_id = stream_task_id
-          and run_at >= earliest and @schema.howdah_may_take(job, gates)
-        order by run_at, id limit share.jobs
-      ) as front
+    select job_tid, queue_id, level as priority, run_at, id, is_cut from share, stream, lateral (
+      select * from @schema.howdah_stream_front(gates, stream_task_id, level, lane, earliest, share.jobs)
+      where (gates.limits ? stream_task_id::text) is not true
+      union all
+      select * from @schema.howdah_limited_front(gates, stream_task_id, level, lane, earliest, share.jobs, wanted)
+      where gates.limits ? stream_task_id::text
     ) as job
   ), open as materialized (
     select * from seen where queue_id is null or queue_id in (
@@ -40,7 +37,8 @@ begin
   )
   select coalesce(array_agg(job_tid), '{}'), coalesce(array_agg(queue_id), '{}'),
          count(*) = reach or exists (select from seen where is_cut)
-           or (select count(*) from stream) = reach
+           or (select count(*) from stream) = reach,
+         array(select stream_task_id from stream)
   into result
   from best
   -- A worse priority must not overtake what was left unread in a better one.

@@ -12,19 +12,20 @@ declare
   result @schema.howdah_candidates;
 begin
   select coalesce(array_agg(job_tid) filter (where may_take), '{}'),
-         coalesce(array_agg(job_queue_id) filter (where may_take), '{}'), count(*) = reach
+         coalesce(array_agg(job_queue_id) filter (where may_take), '{}'), count(*) = reach,
+         array_agg(task_id) filter (where may_take)
   into result
   from (
     select * from (
       -- A scan of one priority stops at its first future job.
       select due.* from @schema.howdah_priorities(16, bookmark_priority, bookmark_run_at), lateral (
         (select ctid as job_tid, job_queue_id, @schema.howdah_may_take(job, gates) as may_take,
-                priority, run_at, id
+                priority, run_at, id, task_id
          from @schema._private_jobs as job
          where not is_rest and is_available and priority = level and run_at between earliest and gates.due_at
          order by run_at limit reach)
         union all
-        (select ctid, job_queue_id, @schema.howdah_may_take(job, gates), priority, run_at, id
+        (select ctid, job_queue_id, @schema.howdah_may_take(job, gates), priority, run_at, id, task_id
          from @schema._private_jobs as job
          where is_rest and is_available and priority >= level and run_at <= gates.due_at
          order by priority, run_at limit reach)

@@ -11,5 +11,11 @@ create type @schema.howdah_gates as (
   held_keys jsonb,
   -- Named queues that are paused, or that this lease has tried in vain.
   closed_queue_ids integer[],
-  is_indexed boolean
+  is_indexed boolean,
+  -- As in the request, and with what is left of each cap.
+  limits jsonb,
+  -- Tasks with a limit that has less room than the lease wants.
+  tight_task_ids integer[],
+  -- As in the request.
+  turns jsonb
 );

@@ -15,6 +15,7 @@ as $body$
 declare
   gates @schema.howdah_gates := @schema.howdah_read_gates(ask);
   picked record := @schema.howdah_pick(ask, gates);
+  places jsonb := picked.places;
   rest text := picked.rest;
   job record;
   payload_text text;
@@ -31,9 +32,9 @@ begin
     -- Row by row, so that each payload is unpacked once, and none that the node has no room for.
     for job in
       select ctid, priority, payload, @schema.howdah_needs_slot(locked, gates) as needs_slot,
-             @schema.howdah_record_head(locked, gates, ask.limits) as head
+             @schema.howdah_record_head(locked, gates) as head
       from @schema._private_jobs as locked where ctid = any (picked.job_tids)
-      order by priority, run_at, id
+      order by priority, @schema.howdah_place_of(ctid, job_queue_id, places), run_at, id
     loop
       best_priority := coalesce(best_priority, job.priority);
       -- One that stands further back than the free slots is taken all the same, so as not to cut the

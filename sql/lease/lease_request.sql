@@ -13,5 +13,9 @@ create type @schema.howdah_lease_request as (
   limits jsonb,
   node_now timestamptz,
   bookmark_priority integer,
-  bookmark_run_at double precision
+  bookmark_run_at double precision,
+  held_task_ids integer[],
+  held_keys jsonb,
+  turns jsonb,
+  done_ids bigint[]
 );

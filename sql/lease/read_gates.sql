@@ -1,17 +1,16 @@
--- Adds to what the node asks for the pauses, and the caps and budgets that are used up.
+-- Adds to what the node asks for the pauses, and what is left of the caps.
 create function @schema.howdah_read_gates(ask @schema.howdah_lease_request)
 returns @schema.howdah_gates
 language plpgsql as $body$
 declare
   gates @schema.howdah_gates := (
     ask.task_ids, coalesce(ask.node_now, statement_timestamp()), ask.forbidden_flags,
-    ask.flags_may_change, '{}', null, '{}', @schema.howdah_is_indexed()
+    ask.flags_may_change, ask.held_task_ids, ask.held_keys, '{}',
+    @schema.howdah_has_indexes('howdah_jobs_by_task', 'howdah_jobs_by_queue'), ask.limits, '{}', ask.turns
   );
-  task record;
-  hold jsonb;
 begin
   if exists (select from @schema.howdah_pauses where kind in ('task', 'queue')) then
-    select coalesce(array_agg(id) filter (where kind = 'task'), '{}'),
+    select gates.held_task_ids || array_agg(id) filter (where kind = 'task'),
            coalesce(array_agg(id) filter (where kind = 'queue'), '{}')
     into gates.held_task_ids, gates.closed_queue_ids
     from (
@@ -23,30 +22,9 @@ begin
     ) as paused
     where id is not null;
   end if;
-  if ask.limits is null then
-    return gates;
+  if ask.limits is not null then
+    gates := @schema.howdah_read_caps(ask, gates);
   end if;
-
-  for task in select key as id, value -> 'cap' as cap, value -> 'rate' as rate from jsonb_each(ask.limits)
-  loop
-    foreach hold in array array[
-      jsonb_build_object('path', task.rate -> 'path', 'keys', task.rate -> 'spent'),
-      case when task.cap is not null then jsonb_build_object('path', task.cap -> 'path', 'keys', (
-        select jsonb_object_agg(key, true)
-        from jsonb_each(@schema.howdah_leased_by_key(task.id::integer, task.cap -> 'path'))
-        where value::integer >= (task.cap -> 'limit')::integer
-      )) end
-    ] loop
-      if jsonb_typeof(hold -> 'keys') is distinct from 'object' then
-        continue;
-      elsif jsonb_typeof(hold -> 'path') = 'array' then
-        gates.held_keys := coalesce(gates.held_keys, '{}')
-          || jsonb_build_object(task.id, coalesce(gates.held_keys -> task.id, '[]') || hold);
-      else
-        gates.held_task_ids := gates.held_task_ids || task.id::integer;
-      end if;
-    end loop;
-  end loop;
   return gates;
 end
 $body$;

@@ -1,7 +1,6 @@
 -- A job that is about to be leased, as src/db/job-record.ts reads it. Its payload goes after this.
-create function @schema.howdah_record_head(
-  job @schema._private_jobs, gates @schema.howdah_gates, limits jsonb
-) returns text
+create function @schema.howdah_record_head(job @schema._private_jobs, gates @schema.howdah_gates)
+returns text
 language sql stable as $body$
   select concat_ws(chr(31),
     job.id, job.task_id,
@@ -20,9 +19,12 @@ language sql stable as $body$
     case when job.created_at = job.run_at then '' else date_part('epoch', job.created_at)::text end,
     case when job.updated_at = job.created_at then '' else date_part('epoch', job.updated_at)::text end,
     case
-      when limits is not null and limits -> job.task_id::text -> 'rate' ? 'path' then json_build_array(
+      when gates.limits is not null and gates.limits #> array[job.task_id::text, 'rate', 'path'] is not null
+        or gates.turns is not null and gates.turns ? job.task_id::text
+      then json_build_array(
         job.key, job.last_error, job.flags,
-        @schema.howdah_payload_field(job.payload, limits -> job.task_id::text -> 'rate' -> 'path')
+        @schema.howdah_payload_field(job.payload, gates.limits #> array[job.task_id::text, 'rate', 'path']),
+        @schema.howdah_key_hash(job.payload, gates.turns #> array[job.task_id::text, 'path'])::text
       )::text
       when job.key is null and job.last_error is null and job.flags is null then ''
       else json_build_array(job.key, job.last_error, job.flags)::text

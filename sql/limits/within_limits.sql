@@ -1,8 +1,10 @@
 -- The locked jobs that stay within their tasks' caps and rate allowances. Leases of one capped task
 -- take turns from here until they commit, so that each counts what the others took.
-create function @schema.howdah_within_limits(locked tid[], limits jsonb) returns tid[]
+create function @schema.howdah_within_limits(locked tid[], ask @schema.howdah_lease_request, places jsonb)
+returns tid[]
 language plpgsql as $body$
 declare
+  limits constant jsonb := ask.limits;
   task record;
   leased jsonb := '{}';
   limited_task_ids integer[];
@@ -30,13 +32,16 @@ begin
     end if;
     perform pg_advisory_xact_lock(hashtext('howdah cap'), task.id::integer);
     leased := leased
-      || jsonb_build_object(task.id, @schema.howdah_leased_by_key(task.id::integer, task.path));
+      || jsonb_build_object(task.id, @schema.howdah_leased_by_key(task.id::integer, task.path, ask.done_ids));
   end loop;
 
   return array(
     with job as (
-      select ctid, task_id, job_queue_id, row_number() over (order by priority, run_at, id) as place,
-             limits -> task_id::text -> 'cap' as cap, limits -> task_id::text -> 'rate' as rate, payload
+      select ctid, task_id, job_queue_id, payload,
+             row_number() over (
+               order by priority, @schema.howdah_place_of(ctid, job_queue_id, places), run_at, id
+             ) as place,
+             limits -> task_id::text -> 'cap' as cap, limits -> task_id::text -> 'rate' as rate
       from @schema._private_jobs where ctid = any (locked)
     ), keyed as (
       select ctid, task_id, job_queue_id, place, (cap -> 'limit')::integer as cap_limit,

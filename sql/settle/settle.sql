@@ -64,7 +64,7 @@ begin
     where id = any (queue_ids) and locked_by = node_id and locked_at <= horizon
       and id <> all (busy_queue_ids);
     -- This node may be full or stopping, or lack the task that comes next.
-    if runnable = 0 and not @schema.howdah_is_indexed() then
+    if runnable = 0 and not @schema.howdah_has_indexes('howdah_jobs_by_queue') then
       runnable := 1;
     elsif runnable = 0 and exists (
       select from unnest(queue_ids) as queue (id), lateral (
@@ -78,7 +78,7 @@ begin
   end if;
 
   if runnable > 0 then
-    perform @schema.howdah_announce_jobs(runnable);
+    perform @schema.howdah_announce_jobs(runnable, node_id);
   end if;
   return busy_ids;
 end

@@ -65,7 +65,9 @@ export async function migrateWith(setup: Setup, build: BuildOptions): Promise<vo
   const { settings, logger, options } = setup;
   const connections = new Connections(settings, logger, options.pgPool);
   try {
-    if ((await connections.prepareSchema()) || settings.noMigrate) return;
+    const isIndexed = await connections.prepareSchema();
+    // A patient build also looks for the indexes that tasks' keys want.
+    if (settings.noMigrate || (isIndexed && !build.isPatient)) return;
     while (!(await connections.buildIndexes(build)) && build.isPatient) await sleep(BUILD_POLL_MS);
   } finally {
     await connections.close(false);

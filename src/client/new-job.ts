@@ -1,4 +1,4 @@
-import { date, integer } from "../config/values.ts";
+import { boolean, date, integer } from "../config/values.ts";
 import type { Parser } from "../config/values.ts";
 import type { NewJob } from "../db/add.ts";
 import { MAX_PAYLOAD_BYTES } from "../db/job.ts";
@@ -35,6 +35,7 @@ export function newJob(
     priority: field("priority", spec.priority ?? policy.priority, priority),
     flags: ownCurve ? [...(flags ?? []), flagFor(ownCurve)] : flags,
     policy: derivesKey ? JSON.stringify(policy) : null,
+    notify: field("notify", spec.notify, boolean) ?? true,
   };
 }
 

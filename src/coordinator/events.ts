@@ -4,6 +4,7 @@ import type { Notification, PoolClient } from "pg";
 
 import type { CronEvent } from "../cron/events.ts";
 import type { ParsedCronItem } from "../cron/types.ts";
+import type { Ack } from "../db/listen.ts";
 import type { Heartbeat } from "../db/nodes.ts";
 import { messageOf } from "../support/errors.ts";
 import type { Logger } from "../support/logger.ts";
@@ -23,6 +24,15 @@ interface EventArguments {
   // Between the node's own parts.
   /** The database may have jobs that the last lease did not see. */
   workAvailable: [];
+  /** The same, said by a notification that every node hears. */
+  jobsAnnounced: [payload: string];
+  /** A capped job has succeeded. More may end before the next `progress`. */
+  capFreed: [];
+  ackHeard: [ack: Ack];
+  /** A lease has taken all that it could find. */
+  caughtUp: [];
+  /** A cleanup deleted a task's row, and its jobs now arrive under a new id. */
+  tasksRenumbered: [];
   /** Jobs have started, ended or been written, or a lease has come back. */
   progress: [];
   jobReport: [report: JobReport];

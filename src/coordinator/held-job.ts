@@ -49,6 +49,8 @@ export class HeldJob implements Attempt {
   startedAt: number | undefined = undefined;
   /** Set once it has been told to stop, and has only a moment to do so. */
   abort: { readonly cause: AbortCause; readonly at: number } | undefined = undefined;
+  /** The longest that it was seen to keep its thread from answering. */
+  blockMs = 0;
   hasEnded = false;
   #job: Job | undefined;
 

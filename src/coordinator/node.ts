@@ -2,6 +2,7 @@ import type { PoolClient } from "pg";
 
 import { makeServices } from "../client/services.ts";
 import { refuseLaggingSequences } from "../db/restore-checks.ts";
+import { monotonicNow } from "../support/clock.ts";
 import { deferred, ignore } from "../support/deferred.ts";
 import { HowdahError, messageOf } from "../support/errors.ts";
 import { startAll, stopAll } from "../support/service.ts";
@@ -18,6 +19,7 @@ import { cronService } from "./cron.ts";
 import { oneClientDatabases, pooledDatabases } from "./databases.ts";
 import type { ClusterDatabases, Databases } from "./databases.ts";
 import { Dispatcher } from "./dispatch/dispatcher.ts";
+import { LightThread } from "./dispatch/light-thread.ts";
 import { Supervisor } from "./dispatch/supervisor.ts";
 import { NodeEvents } from "./events.ts";
 import { ExecutorPool } from "./executors/executor-pool.ts";
@@ -27,6 +29,7 @@ import { threadFactory } from "./executors/thread-factory.ts";
 import { HeldJobs } from "./held-jobs.ts";
 import { prepareHost } from "./host.ts";
 import { logJobs } from "./job-log.ts";
+import { Duty } from "./lease/duty.ts";
 import { LeaseSizer } from "./lease/lease-sizer.ts";
 import { Leaser } from "./lease/leaser.ts";
 import { Listener } from "./lease/listener.ts";
@@ -106,11 +109,14 @@ export class Node {
     const catalog = (this.catalog = new TaskCatalog(leases, settings));
     const settler = (this.settler = new Settler(context, results, held));
     const pool = (this.executors = new ExecutorPool(context, slots, this.#executorFactory()));
-    const dispatcher = (this.dispatcher = new Dispatcher(context, { slots, pool, sizer, settler }));
+    const lightThread = new LightThread(pool, catalog);
+    const dispatcher = new Dispatcher(context, { slots, pool, lightThread, sizer, settler });
+    this.dispatcher = dispatcher;
     this.supervisor = new Supervisor(context, pool, dispatcher);
     const rateLimiter = (this.rateLimiter = new RateLimiter(context, leases, dispatcher));
     this.leaser = new Leaser(context, {
       ...{ db: leases, catalog, held, sizer, rateLimiter, dispatcher, settler },
+      duty: cluster && this.#duty(cluster),
       forbiddenFlags: options.forbiddenFlags,
       isLockstep: cluster === undefined,
     });
@@ -202,21 +208,37 @@ export class Node {
     return () => Promise.resolve((id) => inlineExecutor(id, context, parts));
   }
 
+  #duty({ heartbeats: db }: ClusterDatabases): Duty | undefined {
+    const { context, catalog, dispatcher, rateLimiter } = this;
+    const { forbiddenFlags } = this.#options;
+    // Such a function may answer otherwise on each node, so none can stand in for another.
+    if (typeof forbiddenFlags === "function") return undefined;
+    // Half, so that slow jobs do not gather on one node.
+    const leastFree = Math.max(2, context.settings.concurrency / 2);
+    const hasRoom = (): boolean =>
+      dispatcher.load(monotonicNow()).freeSlots >= leastFree && !rateLimiter.retries.cause;
+    return new Duty(context, { db, catalog, forbiddenFlags, hasRoom });
+  }
+
   #joinCluster(cluster: ClusterDatabases): void {
     const { context } = this;
     const { chores } = this.databases;
     const staleLocks = new StaleLockReset(context, chores);
     this.#membership = new Membership(context, cluster.heartbeats);
     this.#recovery = new DeadNodeRecovery(context, chores);
-    this.#indexes = new IndexBuilder(context, chores, cluster.connections);
+    this.#indexes = new IndexBuilder(context, {
+      ...{ db: chores, connections: cluster.connections, catalog: this.catalog },
+      isPatient: !this.#options.once,
+    });
     this.#cluster.push(this.#recovery, lockRefresher(context, chores, this.held, this.leaser));
     this.#cluster.push(new HeartbeatThread(context, cluster));
+    this.#inner.push(this.#indexes);
     if (this.#options.once) {
       this.#cluster.push({ start: () => staleLocks.sweep().then(ignore), stop: ignore });
     } else {
       const listener = new Listener(context, cluster, chores);
       this.#cluster.push(staleLocks, activityRecorder(context, chores), listener);
-      this.#inner.push(functionPruner(context, chores), this.#indexes);
+      this.#inner.push(functionPruner(context, chores));
       stopOnBreakingRevision(context, chores);
     }
   }
@@ -245,7 +267,7 @@ export class Node {
     events.emit("started", taskNames);
     if (taskNames.length === 0) logger.warn("This node has no tasks, so it will run no jobs.");
     if (!this.#options.once) return;
-    const indexed = this.#indexes?.isNeeded && this.#indexes.build(false);
+    const indexed = this.#indexes?.firstTry;
     void Promise.all([runDry(events, () => this.#isAtRest()), indexed]).then(() => this.stop());
   }
 

@@ -16,11 +16,12 @@ export interface NewJob {
   readonly flags: readonly string[] | null;
   /** As JSON, in place of the task's published policy. */
   readonly policy: string | null;
+  readonly notify: boolean;
 }
 
 const ADD_JOB: Operation = {
   name: "add job",
-  sql: "select * from @schema.howdah_add_job_with($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)",
+  sql: "select * from @schema.howdah_add_job_with($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)",
 };
 
 export async function insertJob(db: Queryable, job: NewJob, mode: JobKeyMode): Promise<DbJob> {
@@ -37,13 +38,13 @@ export async function insertJob(db: Queryable, job: NewJob, mode: JobKeyMode): P
     priority,
     flags,
   ];
-  return onlyRow(await db.query<DbJob>(ADD_JOB, [...values, mode]));
+  return onlyRow(await db.query<DbJob>(ADD_JOB, [...values, mode, job.notify]));
 }
 
 // Columns, not one JSON document: PostgreSQL cannot take apart JSON in which a string has \u0000.
 const ADD_UNKEYED_JOBS: Operation = {
   name: "add unkeyed jobs",
-  sql: "select * from @schema.howdah_add_unkeyed_jobs($1, $2, $3, $4, $5, $6, $7)",
+  sql: "select * from @schema.howdah_add_unkeyed_jobs($1, $2, $3, $4, $5, $6, $7, $8)",
 };
 
 const SPECS = `
@@ -67,7 +68,7 @@ const ADD_JOBS_IN_TURN: Operation = {
   name: "add jobs in turn",
   sql: `
     select job.* from ${SPECS}, @schema.howdah_add_job_with(
-      spec.policy, ${ARGUMENTS}, case when $10 then 'preserve_run_at' else 'replace' end
+      spec.policy, ${ARGUMENTS}, case when $10 then 'preserve_run_at' else 'replace' end, $11
     ) as job`,
 };
 
@@ -90,16 +91,17 @@ export async function insertJobs(
     column((job) => flagSet(job.flags)),
   ];
   const [keys, policies] = [column((job) => job.jobKey), column((job) => job.policy)];
+  const notify = jobs.some((job) => job.notify);
   if (keys.length + policies.length === 0 && !preserveRunAt)
-    return db.query(ADD_UNKEYED_JOBS, columns);
+    return db.query(ADD_UNKEYED_JOBS, [...columns, notify]);
 
   // graphile-worker's add_jobs cannot take one key twice, and keeps no order: its rows can be told
   // apart only by their keys, and a named queue's jobs might be numbered out of turn.
   const values = [...columns, keys, policies, preserveRunAt];
   const needsOrder = jobs.some((job) => job.jobKey === null || job.queueName !== null);
   const isSimple = !needsOrder && policies.length === 0 && new Set(keys).size === keys.length;
-  const rows = isSimple ? await db.query<DbJob>(ADD_KEYED_JOBS, values) : [];
-  if (rows.length === 0) return db.query(ADD_JOBS_IN_TURN, values);
+  const rows = isSimple && notify ? await db.query<DbJob>(ADD_KEYED_JOBS, values) : [];
+  if (rows.length === 0) return db.query(ADD_JOBS_IN_TURN, [...values, notify]);
 
   const byKey = new Map(rows.map((row) => [row.key, row]));
   const added: DbJob[] = [];

@@ -3,9 +3,10 @@ import type { Logger } from "../support/logger.ts";
 import { borrow, sameClient } from "./clients.ts";
 import type { ClientSource } from "./clients.ts";
 import { adHoc } from "./database.ts";
-import type { Database } from "./database.ts";
+import type { Database, Operation } from "./database.ts";
 import { hasCode, SQLSTATE } from "./errors.ts";
 import { dropIndex, unfinishedIndexes } from "./indexes.ts";
+import { keyIndexChanges } from "./key-indexes.ts";
 import { recordMigration, tryLockMigrations } from "./ledger.ts";
 import { readMigrations } from "./migration-files.ts";
 import { readSchemaState } from "./schema-state.ts";
@@ -47,23 +48,34 @@ export function buildIndexes(
 
 async function buildEach(db: Database, logger: Logger): Promise<boolean> {
   const state = await readSchemaState(db, db.schema);
-  for (const index of unfinishedIndexes(state, readMigrations())) {
-    if (!state.validIndexes.includes(index.indexName)) {
-      logger.info(
-        `Building the index ${index.indexName}. Nothing is held up, ` +
-          "but the build waits for transactions that are already open.",
-      );
-      try {
-        await db.query(dropIndex(index));
-        await db.query(adHoc(index.name, index.sql));
-      } catch (error) {
-        // An invalid index would cost every write, and serve no read.
-        await db.query(dropIndex(index)).catch(ignore);
-        if (hasCode(error, SQLSTATE.lockNotAvailable)) return false;
-        throw error;
-      }
+  try {
+    for (const index of unfinishedIndexes(state, readMigrations())) {
+      const { indexName, name, sql } = index;
+      if (!state.validIndexes.includes(indexName))
+        await build(db, logger, indexName, adHoc(name, sql));
+      await recordMigration(db, index);
     }
-    await recordMigration(db, index);
+    const { missing, needless } = await keyIndexChanges(db, state);
+    for (const { indexName, create } of missing) await build(db, logger, indexName, create);
+    for (const indexName of needless) await db.query(dropIndex(indexName));
+    return true;
+  } catch (error) {
+    if (hasCode(error, SQLSTATE.lockNotAvailable)) return false;
+    throw error;
   }
-  return true;
+}
+
+async function build(db: Database, logger: Logger, name: string, create: Operation): Promise<void> {
+  logger.info(
+    `Building the index ${name}. Nothing is held up, ` +
+      "but the build waits for transactions that are already open.",
+  );
+  try {
+    await db.query(dropIndex(name));
+    await db.query(create);
+  } catch (error) {
+    // An invalid index would cost every write, and serve no read.
+    await db.query(dropIndex(name)).catch(ignore);
+    throw error;
+  }
 }

@@ -37,7 +37,7 @@ export function unfinishedIndexes(
 }
 
 /** A build that was interrupted leaves its index behind, as an invalid one. */
-export function dropIndex({ indexName }: IndexMigration): Operation {
+export function dropIndex(indexName: string): Operation {
   return adHoc("drop index", `drop index concurrently if exists @schema.${indexName}`);
 }
 

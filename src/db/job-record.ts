@@ -72,17 +72,20 @@ export interface RareFields {
   readonly flags: Job["flags"];
   /** Which of its task's budgets the job draws on. */
   readonly rateKey: string;
+  /** The hash of its `fairBy` field. */
+  readonly turnKey: string | undefined;
 }
 
 export function readRareFields(record: string): RareFields {
   const text = readField(record, 12) || "[null,null,null]";
-  const [key, lastError, flags, rateKey] = JSON.parse(text) as [
+  const [key, lastError, flags, rateKey, turnKey] = JSON.parse(text) as [
     string,
     string,
     Job["flags"],
     string?,
+    string?,
   ];
-  return { key, lastError, flags, rateKey: rateKey ?? "" };
+  return { key, lastError, flags, rateKey: rateKey ?? "", turnKey: turnKey ?? undefined };
 }
 
 /** The payload as JSON; empty if it is over the size limit. */

@@ -11,6 +11,8 @@ export interface Room {
   readonly maxRun: number;
   /** For payloads. The job that crosses this line is the last. */
   readonly byteRoom: number;
+  /** Tasks for which it has no room. */
+  readonly heldTaskIds?: readonly number[];
 }
 
 /** Without a path, a task has one cap or budget, under the empty key. */
@@ -20,9 +22,7 @@ interface Keyed {
 }
 
 export interface RateGate extends Keyed {
-  /** The keys whose budget is spent. */
-  readonly spent?: Readonly<Record<string, true>>;
-  /** What is left of other keys' budgets, where that is known. */
+  /** What is left of keys' budgets, where that is known and more than nothing. */
   readonly allowances?: Readonly<Record<string, number>>;
 }
 
@@ -30,6 +30,25 @@ export interface Limit {
   readonly cap: Keyed | undefined;
   readonly rate: RateGate | undefined;
 }
+
+interface HeldKeys {
+  readonly path: readonly string[];
+  readonly keys: Readonly<Record<string, true>>;
+}
+
+/** What the node knows of its tasks' limits. The records are by task id. */
+export interface Limits {
+  readonly byTask: Record<number, Limit>;
+  /** Those whose only budget is spent. */
+  readonly heldTaskIds: number[];
+  readonly heldKeys: Record<number, [HeldKeys]>;
+}
+
+/** By task id: its `fairBy`, and by priority the hash of the key that had the last turn. */
+export type Turns = Record<
+  number,
+  { readonly path: readonly string[]; readonly after: Record<number, string> }
+>;
 
 /** Where an earlier lease ended: see howdah_find_in_order. */
 export interface Bookmark {
@@ -45,8 +64,10 @@ export interface LeaseRequest extends Room {
   readonly forbiddenFlags: readonly string[] | null;
   /** They come from a function. */
   readonly flagsMayChange: boolean;
-  /** By task id. */
-  readonly limits: Readonly<Record<number, Limit>> | null;
+  readonly limits: Limits | undefined;
+  readonly turns: Turns | undefined;
+  /** Capped jobs that have succeeded on this node, and whose rows may still be there. */
+  readonly doneIds: readonly string[];
   readonly nodeNow: Date | null;
   readonly bookmark: Bookmark | undefined;
 }
@@ -70,11 +91,12 @@ export interface Lease {
 const LEASE: Operation = {
   name: "lease",
   sql: `select @schema.howdah_lease(
-          row($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)::@schema.howdah_lease_request) as line`,
+          row($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18)
+            ::@schema.howdah_lease_request) as line`,
 };
 
 export async function leaseJobs(db: Queryable, request: LeaseRequest): Promise<Lease> {
-  const { bookmark } = request;
+  const { bookmark, limits, heldTaskIds = [] } = request;
   const rows = await db.query<{ line: string }>(LEASE, [
     request.nodeId,
     request.epoch,
@@ -86,12 +108,20 @@ export async function leaseJobs(db: Queryable, request: LeaseRequest): Promise<L
     MAX_PAYLOAD_BYTES,
     request.forbiddenFlags,
     request.flagsMayChange,
-    request.limits && JSON.stringify(request.limits),
+    jsonUnlessEmpty(limits?.byTask),
     request.nodeNow,
     bookmark?.priority,
     bookmark && bookmark.runAtMs / 1000,
+    numberArray([...heldTaskIds, ...(limits?.heldTaskIds ?? [])]),
+    jsonUnlessEmpty(limits?.heldKeys),
+    jsonUnlessEmpty(request.turns),
+    numberArray(request.doneIds),
   ]);
   const records = rows.map(({ line }) => line);
   const summary = JSON.parse(records.pop() as string) as Omit<Lease, "records">;
   return { ...summary, records };
+}
+
+function jsonUnlessEmpty(record: object | undefined): string | null {
+  return record && Object.keys(record).length > 0 ? JSON.stringify(record) : null;
 }

@@ -36,7 +36,8 @@ const HEARTBEAT: Operation = {
       select 1000 * date_part('epoch', max(lease_timeout)) from @schema.howdah_nodes
       where id <> $1 and (is_dead or heartbeat_at + lease_timeout < clock_timestamp())
     ) as "silentPeerTimeoutMs", @schema.howdah_cancelled_jobs($1)::text[] as "cancelledIds",
-    ${SCHEDULES_VERSION} as "schedulesVersion"`,
+    ${SCHEDULES_VERSION} as "schedulesVersion",
+    exists (select from @schema.howdah_nodes where id <> $1) as "hasPeers"`,
 };
 
 /** The reply also brings what notifications only hint at. */
@@ -48,6 +49,7 @@ export interface Heartbeat {
   /** Of this node's jobs. */
   readonly cancelledIds: readonly string[];
   readonly schedulesVersion: string;
+  readonly hasPeers: boolean;
 }
 
 export async function sendHeartbeat(db: Queryable, id: string): Promise<Heartbeat> {

@@ -1,5 +1,4 @@
 import type { Budget, Grant } from "../db/budgets.ts";
-import type { RateGate } from "../db/lease.ts";
 
 export interface Account {
   readonly task: string;
@@ -10,11 +9,21 @@ export interface Account {
 interface Reading extends Account {
   readonly remaining: number;
   /** When it is worth asking the store again, on the monotonic clock. */
-  readonly staleAt: number;
+  staleAt: number;
+  /** When some of the budget is sure to have come back. */
+  readonly changesAt: number;
+}
+
+/** One task's budgets, by key. */
+interface Gate {
+  readonly spent: Record<string, true> | undefined;
+  readonly allowances: Record<string, number>;
 }
 
 /** Each one lengthens every lease request, and leaving one out only risks giving jobs back. */
 const MAX_ALLOWANCES = 200;
+/** A budget may come back early, but rarely does. With thousands of keys, each is asked about less often. */
+const MAX_EARLY_CHECKS = 100;
 
 /** What a node last heard of each budget, so that it does not lease jobs that cannot start. */
 export class BudgetCache {
@@ -31,13 +40,20 @@ export class BudgetCache {
         ...account,
         remaining,
         staleAt: now + Math.min(forMs, maxAgeMs),
+        changesAt: now + forMs,
       });
     return forMs;
   }
 
   /** The stale readings that are low enough to be checked before the next lease. Others are dropped. */
-  takeStale(now: number): Account[] {
-    const stale = [...this.#readings.values()].filter((reading) => reading.staleAt <= now);
+  takeStale(now: number, maxAgeMs: number): Account[] {
+    const stale: Reading[] = [];
+    let early = 0;
+    for (const reading of this.#readings.values()) {
+      if (reading.staleAt > now) continue;
+      if (reading.changesAt <= now || ++early <= MAX_EARLY_CHECKS) stale.push(reading);
+      else reading.staleAt = Math.min(reading.changesAt, now + maxAgeMs);
+    }
     for (const { budget } of stale) this.#readings.delete(budget.bucket);
     return stale.filter(({ remaining, budget }) => remaining < budget.limit / 2);
   }
@@ -51,7 +67,7 @@ export class BudgetCache {
     return first;
   }
 
-  gateFor(task: string): Pick<RateGate, "spent" | "allowances"> {
+  gateFor(task: string): Gate {
     const readings = [...this.#readings.values()].filter((reading) => reading.task === task);
     const spent = readings.filter(({ remaining }) => remaining === 0);
     const open = readings.filter(({ remaining }) => remaining > 0).slice(-MAX_ALLOWANCES);

@@ -37,6 +37,8 @@ export interface TaskOptions<Input, Payload, Result> {
   concurrency?: number | { limit: number; key?: string };
   /** The most jobs that start in any window of `per`; with `key`, for each value of that field. */
   rateLimit?: { limit: number; per: Duration; key?: string };
+  /** A field of the payload, such as `tenant.id`. Within a priority, its values take turns. */
+  fairBy?: string;
 }
 
 const count = values.integer(1, 1_000_000_000);
@@ -93,6 +95,7 @@ function policyOf(options: object, subject: string): TaskPolicy {
       keepCompleted: (time) => (time === false ? 0 : values.period(time)),
       concurrency: (cap) => parseCap(cap, `${subject}: concurrency`),
       rateLimit: (rate) => parseRateLimit(rate, `${subject}: rateLimit`),
+      fairBy: values.payloadPath,
     },
     subject,
   );
@@ -118,6 +121,7 @@ function policyOf(options: object, subject: string): TaskPolicy {
     keepCompletedMs: given.keepCompleted,
     concurrency: given.concurrency,
     rateLimit: given.rateLimit,
+    fairBy: given.fairBy,
   };
   return Object.fromEntries(Object.entries(policy).filter(([, value]) => value !== undefined));
 }

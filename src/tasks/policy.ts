@@ -25,6 +25,12 @@ export interface TaskPolicy {
   readonly keepCompletedMs?: number;
   readonly concurrency?: Cap;
   readonly rateLimit?: RateLimit;
+  readonly fairBy?: readonly string[];
+}
+
+/** Whether a field of the payload decides when a job may start. */
+export function hasKeys(policy: TaskPolicy | null): boolean {
+  return (policy?.fairBy ?? policy?.concurrency?.path ?? policy?.rateLimit?.path) !== undefined;
 }
 
 export interface TaskInfo {

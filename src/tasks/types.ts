@@ -62,6 +62,8 @@ export interface TaskSpec {
   flags?: string[];
   /** In place of the task's. */
   backoff?: BackoffRule;
+  /** With `false` no node is told, so commits need not take turns, and the job waits for the next poll. */
+  notify?: boolean;
   /** Adds the job on this connection, and so in its transaction. */
   client?: ClientBase;
 }

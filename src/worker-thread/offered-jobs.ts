@@ -1,11 +1,11 @@
-import { Claims } from "./claims.ts";
+import { Claims, READY } from "./claims.ts";
 import type { Offer } from "./protocol.ts";
 
 export interface OfferedBatch {
   readonly offer: Offer;
   readonly claims: Claims;
   readonly records: Buffer;
-  /** No job before this index is waiting. */
+  /** So many of the offered jobs, from the first on, are no longer waiting. */
   cursor: number;
 }
 
@@ -58,7 +58,7 @@ export class OfferedJobs {
     let bestPriority = Infinity;
     for (const batch of this.#batches) {
       this.#skipTaken(batch);
-      const index = batch.claims.nextReady(batch.cursor);
+      const index = nextReady(batch);
       const priority = index < 0 ? Infinity : (batch.claims.priority[index] ?? 0);
       if (priority >= bestPriority) continue;
       best = { batch, index };
@@ -68,8 +68,20 @@ export class OfferedJobs {
   }
 
   #skipTaken(batch: OfferedBatch): void {
-    const { claims } = batch;
-    while (batch.cursor < claims.size && !claims.isWaiting(batch.cursor)) batch.cursor += 1;
-    if (batch.cursor === claims.size) this.#batches.delete(batch);
+    const { claims, offer } = batch;
+    const length = offer.only?.length ?? claims.size;
+    while (batch.cursor < length && !claims.isWaiting(offer.only?.[batch.cursor] ?? batch.cursor)) {
+      batch.cursor += 1;
+    }
+    if (batch.cursor === length) this.#batches.delete(batch);
   }
+}
+
+/** The index of the first offered job that is ready, or -1. */
+function nextReady({ claims, cursor, offer: { only } }: OfferedBatch): number {
+  if (only === undefined) return claims.nextReady(cursor);
+  for (let place = cursor, index; (index = only[place]) !== undefined; place++) {
+    if (claims.stateOf(index) === READY) return index;
+  }
+  return -1;
 }

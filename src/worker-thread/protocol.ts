@@ -30,6 +30,8 @@ export interface Offer {
   readonly type: "offer";
   readonly batchId: number;
   readonly size: number;
+  /** The indexes of the jobs that this executor may claim, if not all. */
+  readonly only?: readonly number[];
   /** Job records in UTF-8, end to end. */
   readonly records: SharedArrayBuffer;
   readonly claims: SharedArrayBuffer;

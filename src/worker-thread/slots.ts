@@ -1,5 +1,5 @@
-const [LIMIT, IN_USE, SHARE] = [0, 1, 2];
-const [RUNNING, IS_CLOSED] = [0, 1];
+const [LIMIT, IN_USE] = [0, 1];
+const [RUNNING, IS_CLOSED, SHARE] = [0, 1, 2];
 const [ANSWERED_AT, COMPUTING_SINCE, ON_CPU] = [0, 1, 2];
 
 /** A node's slots, in memory that all its executors share. */
@@ -11,7 +11,7 @@ export class Slots {
   }
 
   static create(limit: number): Slots {
-    const cells = new Int32Array(new SharedArrayBuffer(12));
+    const cells = new Int32Array(new SharedArrayBuffer(8));
     cells[LIMIT] = limit;
     return new Slots(cells);
   }
@@ -24,17 +24,12 @@ export class Slots {
     return Atomics.load(this.cells, LIMIT) - this.inUse;
   }
 
-  /** The most that one executor may hold, so that jobs spread over the cores. */
-  set share(slots: number) {
-    Atomics.store(this.cells, SHARE, slots);
-  }
-
   // A thread can be ended only as it enters a function or repeats a loop. So in these two, the
   // node's count and the executor's change together.
 
   tryTake({ counts }: ExecutorStatus): boolean {
     const { cells } = this;
-    if (Atomics.load(counts, RUNNING) >= Atomics.load(cells, SHARE)) return false;
+    if (Atomics.load(counts, RUNNING) >= Atomics.load(counts, SHARE)) return false;
     for (let inUse; (inUse = Atomics.load(cells, IN_USE)) < Atomics.load(cells, LIMIT);) {
       if (Atomics.compareExchange(cells, IN_USE, inUse, inUse + 1) !== inUse) continue;
       Atomics.add(counts, RUNNING, 1);
@@ -55,14 +50,19 @@ export class ExecutorStatus {
   readonly counts: Int32Array;
   readonly #marks: Float64Array;
 
-  constructor(buffer = new SharedArrayBuffer(32)) {
+  constructor(buffer = new SharedArrayBuffer(40)) {
     this.buffer = buffer;
-    this.counts = new Int32Array(buffer, 0, 2);
-    this.#marks = new Float64Array(buffer, 8, 3);
+    this.counts = new Int32Array(buffer, 0, 3);
+    this.#marks = new Float64Array(buffer, 16, 3);
   }
 
   get running(): number {
     return Atomics.load(this.counts, RUNNING);
+  }
+
+  /** The most slots that it may hold, so that jobs spread over the cores. */
+  set share(slots: number) {
+    Atomics.store(this.counts, SHARE, slots);
   }
 
   /** An executor takes a slot before it looks here. So one that is closed, and runs nothing, is done. */

@@ -21,7 +21,7 @@ async function meter() {
     const before = await read();
     const lines = await sql(
       `select @schema.howdah_lease(row('node', null, '{1}', $1, 24, 1, $2, 1e7, null, false, null, null,
-         null, null)::@schema.howdah_lease_request)`,
+         null, null, '{}', null, null, null)::@schema.howdah_lease_request)`,
       [wanted, byteRoom],
     );
     const counted = (await read()) - before;

@@ -22,7 +22,7 @@ async function meter() {
     analyze @schema._private_jobs, @schema._private_job_queues`);
 
   const LEASE = `select @schema.howdah_lease(row('node', null, '{1}', ${BATCH}, 24, ${BATCH},
-                   1e7, 1e6, null, false, null, null, $1, $2)::@schema.howdah_lease_request) as line`;
+                   1e7, 1e6, null, false, null, null, $1, $2, '{}', null, null, null)::@schema.howdah_lease_request) as line`;
   const lease = async (bookmark = FRONT) => {
     const lines = (await sql(LEASE, bookmark)).map(({ line }) => line);
     return { ...JSON.parse(lines.pop()), records: lines };

@@ -42,9 +42,9 @@ export class Batch {
   readonly claims: Claims;
   /** By ticket, in starting order. */
   readonly entries = new Map<number, Entry>();
+  readonly receivedAt: number;
   waiting: number;
   ready = 0;
-  readonly #receivedAt: number;
   readonly #allowedMs: number;
   readonly #freeRecords: () => void;
   /** The best job, if it had a free slot. */
@@ -91,7 +91,7 @@ export class Batch {
       });
     }
     this.waiting = jobs.length;
-    this.#receivedAt = receivedAt;
+    this.receivedAt = receivedAt;
     this.#allowedMs = jobs.some(mayWaitBriefly) ? BRIEF_WAIT_MS : MAX_WAIT_MS;
     this.#freeRecords = () => options.buffers.giveBack(records);
     this.#expected = options.freeSlots > 0 ? jobs[0] : undefined;
@@ -109,10 +109,18 @@ export class Batch {
     this.recall((job) => job.isRefused);
   }
 
-  offerTo(executor: Executor): void {
+  offerTo(executor: Executor, only?: readonly number[]): void {
     if (this.#offer === undefined || this.#offeredTo.has(executor)) return;
     this.#offeredTo.add(executor);
-    executor.send(this.#offer);
+    executor.send(only ? { ...this.#offer, only } : this.#offer);
+  }
+
+  /** The indexes of the waiting jobs that match. */
+  waitingAmong(matches: (job: HeldJob) => boolean): number[] {
+    if (this.waiting === 0) return [];
+    return [...this.entries.values()]
+      .filter(({ job, index }) => this.claims.isWaiting(index) && matches(job))
+      .map(({ index }) => index);
   }
 
   /** Withdraws the jobs that match, unless they have started. */
@@ -184,7 +192,7 @@ export class Batch {
     this.#offer = this.#expected = undefined;
     if (!this.claims.isBeingRead) this.#freeRecords();
     if (this.#wasRecalled) return undefined;
-    const elapsedMs = this.#lastLeftAt - this.#receivedAt;
+    const elapsedMs = this.#lastLeftAt - this.receivedAt;
     return { started: this.#started, elapsedMs, allowedMs: this.#allowedMs, hasStalled };
   }
 }

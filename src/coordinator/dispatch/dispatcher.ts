@@ -14,7 +14,8 @@ import type { LeaseSizer, Load } from "../lease/lease-sizer.ts";
 import type { Settler } from "../settle/settler.ts";
 import { Batch } from "./batch.ts";
 import type { Changes, Entry } from "./batch.ts";
-import { ANSWER_MS, chooseExecutors, shareOf } from "./placement.ts";
+import type { LightThread } from "./light-thread.ts";
+import { ANSWER_MS, offerBatches } from "./placement.ts";
 import { RecordBuffers } from "./record-buffers.ts";
 
 /** How often the claims are read while jobs are waiting, and while they are only running. */
@@ -23,6 +24,7 @@ const [WAITING_TICK_MS, RUNNING_TICK_MS] = [10, 50];
 export interface DispatcherParts {
   readonly slots: Slots;
   readonly pool: ExecutorPool;
+  readonly lightThread: LightThread;
   readonly sizer: LeaseSizer;
   readonly settler: Settler;
 }
@@ -59,10 +61,20 @@ export class Dispatcher {
   }
 
   load(now: number): Load {
-    const { slots, pool } = this.#parts;
-    const answers = pool.open().some((executor) => executor.silentMs(now) < ANSWER_MS);
-    const freeSlots = answers ? Math.max(0, slots.free - this.#ready) : 0;
+    const { free } = this.#parts.slots;
+    const freeSlots = this.#hasAnsweringThread(now) ? Math.max(0, free - this.#ready) : 0;
     return { freeSlots, waiting: this.#waiting, ready: this.#ready };
+  }
+
+  /** What the light thread could start, while no other thread answers. */
+  lightRoom(now: number): Pick<Room, "freeSlots" | "heldTaskIds"> | undefined {
+    const { slots, lightThread } = this.#parts;
+    if (!lightThread.executor(now) || this.#hasAnsweringThread(now)) return undefined;
+    const waiting = [...this.#batches.values()].flatMap((each) =>
+      each.waitingAmong(lightThread.takes),
+    );
+    const freeSlots = slots.free - waiting.length;
+    return freeSlots > 0 ? { freeSlots, heldTaskIds: lightThread.heavyTaskIds } : undefined;
   }
 
   /** The jobs that have started and not ended. */
@@ -147,6 +159,10 @@ export class Dispatcher {
     for (const batch of batches.reverse()) batch.withdrawFrom(late.ticket);
   }
 
+  #hasAnsweringThread(now: number): boolean {
+    return this.#parts.pool.regular().some((executor) => executor.silentMs(now) < ANSWER_MS);
+  }
+
   #entryOf(ticket: number): Entry | undefined {
     return this.#batches.get(batchIdOf(ticket))?.entries.get(ticket);
   }
@@ -168,6 +184,7 @@ export class Dispatcher {
     const ranMs = job.startedAt === undefined ? undefined : (batch.claims.ranMs[index] ?? 0);
     if (ranMs !== undefined) {
       this.#parts.sizer.jobEnded(ranMs, job.run !== undefined);
+      this.#parts.lightThread.jobEnded(job);
       this.#context.events.emit("jobEnded", job, ending, ranMs);
     }
     this.#parts.settler.add(job, ending, ranMs);
@@ -183,29 +200,18 @@ export class Dispatcher {
   }
 
   #advance(): void {
-    const { pool, sizer, settler } = this.#parts;
+    const { slots, pool, lightThread, sizer, settler } = this.#parts;
     if (this.#isStopped) return;
     this.collect();
     const now = monotonicNow();
     sizer.observe(now, !this.isIdle);
+    lightThread.observe(now, slots.free > 0, ({ status }) => this.#entryOf(status.onCpu)?.job);
     pool.reconcile();
-    if (this.#waiting > 0) this.#offer(now);
+    if (this.#waiting > 0) offerBatches([...this.#batches.values()], this.#parts, now);
     // While jobs are waiting, the CPU is better spent on them: results go out with the next lease.
     if (this.#ready === 0) settler.flush();
     this.#scheduleTick(now);
     this.#context.events.emit("progress");
-  }
-
-  #offer(now: number): void {
-    const { slots, pool } = this.#parts;
-    const candidates = pool.open().map((executor) => {
-      return { executor, running: executor.status.running, silentMs: executor.silentMs(now) };
-    });
-    slots.share = shareOf(candidates, Math.min(slots.free, this.#waiting));
-    for (const { executor } of chooseExecutors(candidates, this.#waiting)) {
-      for (const batch of this.#batches.values()) batch.offerTo(executor);
-      if (this.#ready > 0 && slots.free > 0) executor.ping();
-    }
   }
 
   #scheduleTick(now: number): void {

@@ -7,8 +7,6 @@ import type { Slots } from "../../worker-thread/slots.ts";
 import type { NodeContext } from "../context.ts";
 import type { Executor, ExecutorFactory, Exit } from "./executor.ts";
 
-/** Retired threads may be as many again as those at work. */
-const MAX_THREADS_FACTOR = 2;
 const MAX_LOAD_FAILURES = 5;
 /** How many lease timeouts loading may take. Generous, since a setup module may fetch a large model. */
 const LOAD_LEASES = 20;
@@ -31,9 +29,10 @@ export class ExecutorPool {
   readonly #context: NodeContext;
   readonly #slots: Slots;
   readonly #prepare: () => Promise<ExecutorFactory>;
-  readonly #size: number;
+  readonly #regularSize: number;
   readonly #members = new Set<Member>();
   readonly #stopped = deferred();
+  #size: number;
   #factory: ExecutorFactory | undefined;
   #lastId = 0;
   #loadFailures = 0;
@@ -45,7 +44,7 @@ export class ExecutorPool {
     this.#context = context;
     this.#slots = slots;
     this.#prepare = prepare;
-    this.#size = Math.max(1, context.settings.threads);
+    this.#size = this.#regularSize = Math.max(1, context.settings.threads);
   }
 
   /** Why no job can run, if none can. */
@@ -62,6 +61,20 @@ export class ExecutorPool {
   /** Those that may take jobs. */
   open(): Executor[] {
     return this.#in("serving").filter((executor) => !executor.status.isClosed);
+  }
+
+  /** Those that may take any job. If one is lost, the extra one takes its place. */
+  regular(): Executor[] {
+    return this.open().slice(0, this.#regularSize);
+  }
+
+  extra(): Executor | undefined {
+    return this.open()[this.#regularSize];
+  }
+
+  /** Keeps one more from now on: see dispatch/light-thread.ts. */
+  addExtra(): void {
+    this.#size = this.#regularSize + 1;
   }
 
   /** Those that may have jobs. */
@@ -143,8 +156,9 @@ export class ExecutorPool {
     return [...this.#members].filter(({ factory }) => factory === this.#factory);
   }
 
+  /** Retired threads may be as many as the regular ones. */
   #hasRoom(): boolean {
-    return this.#current().length < MAX_THREADS_FACTOR * this.#size;
+    return this.#current().length < this.#size + this.#regularSize;
   }
 
   #replenish(): void {

@@ -1,5 +1,6 @@
 import { readRunAtMs } from "../../db/job-record.ts";
 import type { Bookmark } from "../../db/lease.ts";
+import { hasKeys } from "../../tasks/policy.ts";
 import type { HeldJob } from "../held-job.ts";
 
 /** Smaller leases are few enough to start from the front each time, and so keep the exact order. */
@@ -21,12 +22,11 @@ export class Bookmarks {
     return bookmark;
   }
 
-  /** A job that waited for its named queue or a limit may be free by now, and would be passed over. */
+  /** A job that waited for its named queue, a limit or its turn may be free by now, and would be passed over. */
   end(jobs: readonly HeldJob[], now: number): void {
     const last = jobs.at(-1);
     const mayHavePassedOver = ({ head, task }: HeldJob): boolean =>
-      head.queueId !== 0 ||
-      (task.policy?.concurrency ?? task.policy?.rateLimit)?.path !== undefined;
+      head.queueId !== 0 || hasKeys(task.policy);
     if (last && jobs.length >= MIN_JOBS && !jobs.some(mayHavePassedOver)) {
       const runAtMs = readRunAtMs(last.record);
       if (Number.isFinite(runAtMs)) this.#bookmark = { priority: last.head.priority, runAtMs };

@@ -84,18 +84,14 @@ export class LeaseSizer {
     if (!isStarving(load) && (prefetch === 0 || waiting > prefetch / 3)) return undefined;
 
     const ahead = Math.max(0, prefetch - waiting);
-    // Results that cannot be written must not pile up.
-    const jobRoom = this.#slots + 3 * MAX_BATCH_JOBS - held.size;
-    const wanted = Math.min(
-      freeSlots + ahead,
-      Math.max(freeSlots, this.#fits),
-      this.#limit,
-      jobRoom,
-    );
-    const byteRoom = Math.min(MAX_LEASE_BYTES, MAX_HELD_BYTES - held.bytes);
-    if (wanted <= 0 || byteRoom <= 0) return undefined;
-    const run = Math.floor(PREFETCH_MS / 2 / (this.#queuedJobMs ?? Infinity));
-    return { wanted, freeSlots, maxRun: Math.max(1, Math.min(wanted, run)), byteRoom };
+    const wanted = Math.min(freeSlots + ahead, Math.max(freeSlots, this.#fits), this.#limit);
+    return this.#room(wanted, freeSlots, held);
+  }
+
+  /** The same without a prefetch. */
+  fill(free: Pick<Room, "freeSlots" | "heldTaskIds">, held: Held): Room | undefined {
+    const room = this.#room(Math.min(free.freeSlots, MAX_BATCH_JOBS), free.freeSlots, held);
+    return room && { ...room, ...free };
   }
 
   /** `wasCut` says that the lease ran out of free slots or of memory. */
@@ -130,6 +126,15 @@ export class LeaseSizer {
     if (this.#jobsSince > 0) this.#lastEndAt = now;
     this.#jobsSince = 0;
     this.#busyAt = hasWork ? now : undefined;
+  }
+
+  #room(atMost: number, freeSlots: number, held: Held): Room | undefined {
+    // Results that cannot be written must not pile up.
+    const wanted = Math.min(atMost, this.#slots + 3 * MAX_BATCH_JOBS - held.size);
+    const byteRoom = Math.min(MAX_LEASE_BYTES, MAX_HELD_BYTES - held.bytes);
+    if (wanted <= 0 || byteRoom <= 0) return undefined;
+    const run = Math.floor(PREFETCH_MS / 2 / (this.#queuedJobMs ?? Infinity));
+    return { wanted, freeSlots, maxRun: Math.max(1, Math.min(wanted, run)), byteRoom };
   }
 
   #prefetch(now: number): number {

@@ -18,9 +18,12 @@ import { Refusals } from "../refusals.ts";
 import type { Settler } from "../settle/settler.ts";
 import type { TaskCatalog } from "../task-catalog.ts";
 import { Bookmarks } from "./bookmarks.ts";
+import { TAKEOVER_MS } from "./duty.ts";
+import type { Duty } from "./duty.ts";
 import { isStarving } from "./lease-sizer.ts";
 import type { LeaseSizer } from "./lease-sizer.ts";
 import type { RateLimiter } from "./rate-limiter.ts";
+import { TurnKeeper } from "./turn-keeper.ts";
 
 export type ForbiddenFlags = readonly string[] | null | (() => Promise<readonly string[] | null>);
 
@@ -32,6 +35,7 @@ export interface LeaserParts {
   readonly rateLimiter: RateLimiter;
   readonly dispatcher: Dispatcher;
   readonly settler: Settler;
+  readonly duty: Duty | undefined;
   readonly forbiddenFlags: ForbiddenFlags;
   /** One job from lease to write at a time, for a connection that handlers share. */
   readonly isLockstep: boolean;
@@ -47,10 +51,13 @@ export class Leaser implements Service {
   readonly #parts: LeaserParts;
   readonly #refusals: Refusals;
   readonly #bookmarks = new Bookmarks();
+  readonly #turns = new TurnKeeper();
   #inFlight: Promise<void> | undefined;
   #timer: NodeJS.Timeout | undefined;
   #isStarted = false;
   #mayHaveWork = true;
+  /** Whether that work may be for the light thread. */
+  #mayHaveLightWork = true;
   /** The last lease met jobs that need a free slot, and one without would stop at the next of them. */
   #awaitsSlot = false;
   #isBackingOff = false;
@@ -66,6 +73,12 @@ export class Leaser implements Service {
     this.retries = new RetryState("lease jobs", context.logger);
     this.#refusals = new Refusals("lease jobs", context);
     context.events.on("workAvailable", () => this.#wake());
+    context.events.on("jobsAnnounced", (payload) => {
+      const isDeferred = parts.duty?.defers(payload);
+      // The settler has told of this node's own writes already.
+      if (!isDeferred && !payload.includes(context.identity.id)) this.#wake();
+    });
+    context.events.on("capFreed", () => this.#expectWork());
     context.events.on("progress", () => this.#leaseIfWorthwhile());
     context.events.on("paused", () => (this.#pausesHeard += 1));
     context.events.on("heartbeat", (reply) => (this.#cancelledIds = new Set(reply.cancelledIds)));
@@ -93,8 +106,12 @@ export class Leaser implements Service {
     await this.#inFlight;
   }
 
+  #expectWork(): void {
+    this.#mayHaveWork = this.#mayHaveLightWork = true;
+  }
+
   #wake(): void {
-    this.#mayHaveWork = true;
+    this.#expectWork();
     this.#leaseIfWorthwhile();
   }
 
@@ -103,7 +120,8 @@ export class Leaser implements Service {
     const room = this.#room();
     if (room === undefined && this.#inDoubt === undefined) return;
 
-    this.#mayHaveWork = false;
+    this.#mayHaveLightWork = false;
+    this.#mayHaveWork = room?.heldTaskIds !== undefined;
     // Set before the step begins, whose events may lead back here.
     this.#inFlight = Promise.resolve().then(async () => {
       const waitMs = await this.#step(room);
@@ -121,6 +139,8 @@ export class Leaser implements Service {
     // Until a job that is going back has been unlocked, a lease would overtake it.
     const late = dispatcher.lastLate;
     if (late && held.has(late.job) && now < late.at + MAX_WAIT_MS) return undefined;
+    const lightRoom = this.#mayHaveLightWork ? dispatcher.lightRoom(now) : undefined;
+    if (lightRoom) return sizer.fill(lightRoom, held);
     const load = dispatcher.load(now);
     if (this.#awaitsSlot && !isStarving(load)) return undefined;
     const room = sizer.plan(load, held, now);
@@ -138,32 +158,36 @@ export class Leaser implements Service {
     } catch (error) {
       this.#context.events.emit("leaseFailed", error);
       if (isRefusal(error)) this.#refusals.refused(error);
-      this.#mayHaveWork = true;
+      this.#expectWork();
       this.#isBackingOff = true;
       return this.retries.failed(error);
     }
   }
 
   async #lease(room: Room): Promise<number> {
-    const { db, catalog, sizer, rateLimiter, dispatcher, forbiddenFlags } = this.#parts;
+    const { db, catalog, rateLimiter, dispatcher, forbiddenFlags } = this.#parts;
     const { events, nodeNow } = this.#context;
     events.emit("leaseStarted");
     const flagsMayChange = typeof forbiddenFlags === "function";
     const flags = flagsMayChange ? await forbiddenFlags() : forbiddenFlags;
-    const limits = catalog.hasLimits ? await rateLimiter.limitsFor(catalog.tasks) : null;
+    const limits = catalog.hasLimits ? await rateLimiter.limitsFor(catalog.tasks) : undefined;
+    const turns = this.#turns.turnsFor(catalog.tasks);
+    const isForAllTasks = room.heldTaskIds === undefined;
     const { identity } = this.#context;
     const pausesHeard = this.#pausesHeard;
     const sentAt = monotonicNow();
     const endWatch = watchForStalls();
     const lease = await leaseJobs(db, {
       ...room,
-      bookmark: this.#bookmarks.begin(sentAt),
+      bookmark: isForAllTasks ? this.#bookmarks.begin(sentAt) : undefined,
       nodeId: identity.id,
       epoch: identity.epoch,
       taskIds: catalog.tasks.map((task) => task.id),
       forbiddenFlags: flags,
       flagsMayChange,
       limits,
+      turns,
+      doneIds: this.#parts.settler.cappedDoneIds,
       nodeNow: nodeNow(),
     }).catch((error: unknown) => {
       endWatch();
@@ -175,10 +199,8 @@ export class Leaser implements Service {
     const freshAt = receivedAt - endWatch();
     const receipt = { identity, lockedAt: lease.lockedAt, receivedAt, freshAt };
     const jobs = this.#hold(lease, receipt);
-    const wasCut = lease.rest === "needs-slot" || lease.rest === "needs-memory";
-    this.#awaitsSlot = lease.rest === "needs-slot" || jobs.some(({ head }) => head.needsSlot);
-    sizer.leaseEnded(jobs.length, wasCut, receivedAt - sentAt);
-    this.#bookmarks.end(wasCut || lease.rest === "more" ? jobs : [], monotonicNow());
+    if (isForAllTasks) this.#learnFrom(lease, jobs, receivedAt - sentAt);
+    if (turns) this.#turns.leased(jobs);
     if (limits) await rateLimiter.admit(jobs, receipt);
     if (jobs.length > 0) {
       events.emit("jobsLeased", jobs);
@@ -189,7 +211,10 @@ export class Leaser implements Service {
       dispatcher.accept(jobs, room, pausesHeard !== this.#pausesHeard);
     }
     events.emit("leaseEnded", jobs.length);
-    if (await catalog.refresh(lease.tasksVersion)) this.#mayHaveWork = true;
+    if (await catalog.refresh(lease.tasksVersion)) {
+      this.#expectWork();
+      events.emit("tasksRenumbered");
+    }
     return Math.min(this.#nextLook(lease), limits ? rateLimiter.reopensInMs : Infinity);
   }
 
@@ -203,22 +228,32 @@ export class Leaser implements Service {
     });
   }
 
-  #nextLook({ rest, nextDueMs }: Lease): number {
+  #learnFrom({ rest }: Lease, jobs: readonly HeldJob[], tookMs: number): void {
+    const wasCut = rest === "needs-slot" || rest === "needs-memory";
+    this.#awaitsSlot = rest === "needs-slot" || jobs.some(({ head }) => head.needsSlot);
+    this.#parts.sizer.leaseEnded(jobs.length, wasCut, tookMs);
+    this.#bookmarks.end(wasCut || rest === "more" ? jobs : [], monotonicNow());
+    if (rest === null || rest === "contended") this.#context.events.emit("caughtUp");
+  }
+
+  #nextLook({ records, rest, nextDueMs }: Lease): number {
     const { settings, events } = this.#context;
     const { pollInterval } = settings;
     this.#contendedTries = rest === "contended" ? this.#contendedTries + 1 : 0;
-    this.#mayHaveWork ||= rest === "more" || rest === "needs-slot" || rest === "needs-memory";
+    if (rest !== null && rest !== "contended") this.#expectWork();
 
     if (rest === "fenced") {
       events.emit("heartbeatWanted");
       throw new Error("this node was given up for dead");
     }
-    const waitMs = Math.min(pollInterval, Math.max(0, Math.ceil(nextDueMs ?? Infinity)));
-    if (rest !== "contended") return waitMs;
-    return Math.min(
-      waitMs,
-      backoffDelay(this.#contendedTries, { firstMs: 8, maxMs: pollInterval }),
-    );
+    const retryMs =
+      rest === "contended"
+        ? backoffDelay(this.#contendedTries, { firstMs: 8, maxMs: pollInterval })
+        : Infinity;
+    // Or every node would race for each job that falls due.
+    const leastMs = this.#parts.duty?.isWithPeer && records.length === 0 ? TAKEOVER_MS : 0;
+    const waitMs = Math.min(retryMs, Math.ceil(nextDueMs ?? Infinity));
+    return Math.min(pollInterval, Math.max(leastMs, waitMs));
   }
 
   async #returnStrays(identity: Identity): Promise<void> {

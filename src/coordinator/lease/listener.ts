@@ -6,11 +6,13 @@ import { processIdOf } from "../../db/cancel.ts";
 import { borrow } from "../../db/clients.ts";
 import type { Queryable } from "../../db/database.ts";
 import {
+  ACK_CHANNEL,
   CONTROL_CHANNEL,
   JOBS_CHANNEL,
   listen,
   MIGRATIONS_CHANNEL,
   ping,
+  readAck,
   sendProbe,
 } from "../../db/listen.ts";
 import { Loop } from "../../support/service.ts";
@@ -101,18 +103,23 @@ export class Listener implements Service {
   }
 
   #receive(message: Notification, client: PoolClient): void {
-    if (message.channel === JOBS_CHANNEL) {
-      if (!message.payload?.includes('"count":-1')) this.#context.events.emit("workAvailable");
-    } else if (message.channel === MIGRATIONS_CHANNEL) {
-      this.#context.events.emit("migrationAnnounced");
-    } else {
+    const { events } = this.#context;
+    const { channel, payload = "" } = message;
+    if (channel === JOBS_CHANNEL) {
+      if (!payload.includes('"count":-1')) events.emit("jobsAnnounced", payload);
+      events.emit("notified", message, client);
+    } else if (channel === MIGRATIONS_CHANNEL) {
+      events.emit("migrationAnnounced");
+      events.emit("notified", message, client);
+    } else if (channel === CONTROL_CHANNEL) {
       // The reply to a heartbeat tells of cancels and schedules.
-      const control = message.payload === "pause" ? "paused" : "heartbeatWanted";
-      if (message.channel === CONTROL_CHANNEL) this.#context.events.emit(control);
-      else if (message.payload === this.#probe) this.#probe = null;
-      return;
+      events.emit(payload === "pause" ? "paused" : "heartbeatWanted");
+    } else if (channel === ACK_CHANNEL) {
+      const ack = readAck(payload);
+      if (ack) events.emit("ackHeard", ack);
+    } else if (payload === this.#probe) {
+      this.#probe = null;
     }
-    this.#context.events.emit("notified", message, client);
   }
 
   /** A pooler in transaction mode takes LISTEN, to no effect. Returns whether a probe is on its way. */

@@ -1,7 +1,7 @@
 import { noteSpentBudgets } from "../../db/budgets.ts";
 import type { Queryable } from "../../db/database.ts";
 import { readRareFields } from "../../db/job-record.ts";
-import type { Limit } from "../../db/lease.ts";
+import type { Limits } from "../../db/lease.ts";
 import { BackedStore } from "../../limits/backed-store.ts";
 import { BudgetCache } from "../../limits/budget-cache.ts";
 import type { Account } from "../../limits/budget-cache.ts";
@@ -70,19 +70,21 @@ export class RateLimiter {
     return Math.max(0, Math.ceil(at - monotonicNow()));
   }
 
-  /** The limits for the next lease, by task id. */
-  async limitsFor(tasks: readonly KnownTask[]): Promise<Record<number, Limit>> {
+  /** The limits for the next lease. */
+  async limitsFor(tasks: readonly KnownTask[]): Promise<Limits> {
     if (!this.#hasLooked) await this.#awaitFirstLook(tasks);
-    const stale = this.#retry ? [] : this.#budgets.takeStale(monotonicNow());
+    const { pollInterval } = this.#context.settings;
+    const stale = this.#retry ? [] : this.#budgets.takeStale(monotonicNow(), pollInterval);
     if (stale.length > 0) await this.#reserve(stale, () => 0);
     const isAway = !this.#hasLooked || this.#retry !== undefined;
-    const limits: Record<number, Limit> = {};
+    const limits: Limits = { byTask: {}, heldTaskIds: [], heldKeys: {} };
     for (const { id, name, policy } of tasks) {
       const { concurrency: cap, rateLimit } = policy ?? {};
-      const closed = { limit: 0, spent: { "": true as const } };
-      const rate =
-        rateLimit && (isAway ? closed : { ...rateLimit, ...this.#budgets.gateFor(name) });
-      if (cap ?? rate) limits[id] = { cap, rate };
+      const { spent, allowances } = (rateLimit && this.#budgets.gateFor(name)) ?? {};
+      const rate = rateLimit && { ...rateLimit, allowances };
+      if (cap ?? rate) limits.byTask[id] = { cap, rate };
+      if (rate && (isAway || (spent && !rate.path))) limits.heldTaskIds.push(id);
+      else if (spent && rate?.path) limits.heldKeys[id] = [{ path: rate.path, keys: spent }];
     }
     return limits;
   }

@@ -32,6 +32,7 @@ export class Settler {
   readonly #refusals: Refusals;
   readonly #stopped = new AbortController();
   readonly #refused = new Set<Result>();
+  readonly #cappedDone = new Set<HeldJob>();
   #queue: Result[] = [];
   #setAside: Result[] = [];
   #retryTimer: NodeJS.Timeout | undefined;
@@ -54,10 +55,19 @@ export class Settler {
     return this.outage.cause ?? (this.#hasCompletedSinceRefusal ? undefined : this.rejection.cause);
   }
 
+  /** Their places under their caps can be taken again before they are written. */
+  get cappedDoneIds(): string[] {
+    return Array.from(this.#cappedDone, (job) => job.head.id);
+  }
+
   add(job: HeldJob, ending: Ending, ranMs: number | undefined): void {
+    const { kind } = ending.outcome;
+    const isCapped = job.task.policy?.concurrency !== undefined;
     this.#queue.push({ job, ending, ranMs });
-    const freesWork = job.run?.unended === 0 || job.task.policy?.concurrency !== undefined;
-    if (ending.outcome.kind === "returned" || freesWork) this.flush();
+    if (kind === "returned" || isCapped || job.run?.unended === 0) this.flush();
+    if (kind !== "done" || !isCapped) return;
+    this.#cappedDone.add(job);
+    this.#context.events.emit("capFreed");
   }
 
   flush(): void {
@@ -148,7 +158,6 @@ export class Settler {
       }
       this.#forget(result);
       freedWork ||= ending.outcome.kind !== "done" || job.run?.unwritten === 0;
-      freedWork ||= job.task.policy?.concurrency !== undefined;
       if (result.ranMs !== undefined) this.#context.events.emit("jobSettled", job, ending);
     }
     const hasCompletedJobs = results.some(({ ending }) => ending.outcome.kind === "done");
@@ -171,6 +180,7 @@ export class Settler {
   #forget(result: Result): void {
     const { job } = result;
     this.#held.remove(job);
+    if (this.#cappedDone.size > 0) this.#cappedDone.delete(job);
     if (job.run) job.run.unwritten -= 1;
     if (this.#refused.size > 0) this.#refused.delete(result);
     if (this.#refused.size === 0) this.rejection.succeeded();

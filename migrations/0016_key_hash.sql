@@ -1,0 +1,8 @@
+-- What the indexes of tasks' keys hold: see src/db/key-indexes.ts. It is a migration because an index
+-- outlives any one release's functions. The shift leaves room to add or take 1.
+create function @schema.howdah_key_hash(payload json, path jsonb) returns bigint
+language plpgsql immutable strict as $body$
+begin
+  return hashtextextended(coalesce(@schema.howdah_payload_field(payload, path), ''), 0) >> 1;
+end
+$body$;

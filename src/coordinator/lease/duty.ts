@@ -1,0 +1,163 @@
+import { createHash, randomUUID } from "node:crypto";
+import { performance } from "node:perf_hooks";
+
+import type { Queryable } from "../../db/database.ts";
+import { sendAck } from "../../db/listen.ts";
+import type { Ack } from "../../db/listen.ts";
+import { monotonicNow } from "../../support/clock.ts";
+import { ignore } from "../../support/deferred.ts";
+import type { NodeContext } from "../context.ts";
+import type { KnownTask, TaskCatalog } from "../task-catalog.ts";
+
+/** How long a node leaves a notification to the peer on duty. */
+export const TAKEOVER_MS = 200;
+const ACK_MS = 100;
+/** A volunteer waits for a random time between this and ACK_MS, so that few speak at once. */
+const MIN_VOLUNTEER_MS = 20;
+/** Inline handlers that compute keep a node from answering promptly. */
+const MAX_LOOP_LOAD = 0.6;
+/** Enough of a notification's payload to tell it from the others. */
+const TAG_LENGTH = 64;
+
+export interface DutyParts {
+  readonly db: Queryable;
+  readonly catalog: TaskCatalog;
+  readonly forbiddenFlags: readonly string[] | null;
+  /** Whether the node could start several more jobs at once. */
+  readonly hasRoom: () => boolean;
+}
+
+interface Notice {
+  readonly tag: string;
+  readonly heardAt: number;
+}
+
+/**
+ * Keeps idle nodes from all leasing for one job. Among nodes that run the same jobs, one with room
+ * acknowledges the notifications that it has answered, and the others answer only those that it has not.
+ *
+ * All nodes hear acknowledgements in the same order, and the last to speak is on duty. That is only a
+ * hint: it holds no lock, and its death costs one wait of TAKEOVER_MS.
+ */
+export class Duty {
+  readonly #context: NodeContext;
+  readonly #parts: DutyParts;
+  readonly #name = randomUUID();
+  readonly #groups = new WeakMap<readonly KnownTask[], string>();
+  #holder: "this node" | "a peer" | undefined;
+  #hasPeers = false;
+  #isStopping = false;
+  /** The latest notification that this node has heard, has begun a lease after, and has answered. */
+  #heard: Notice | undefined;
+  #leasing: Notice | undefined;
+  #answered: Notice | undefined;
+  #leftToPeer: Notice[] = [];
+  #ackTimer: NodeJS.Timeout | undefined;
+  #takeoverTimer: NodeJS.Timeout | undefined;
+
+  constructor(context: NodeContext, parts: DutyParts) {
+    const { events } = context;
+    this.#context = context;
+    this.#parts = parts;
+    events.on("heartbeat", ({ hasPeers }) => (this.#hasPeers = hasPeers));
+    events.on("ackHeard", (ack) => this.#receive(ack));
+    events.on("leaseStarted", () => (this.#leasing = this.#heard));
+    events.on("caughtUp", () => this.#acknowledgeSoon());
+    events.on("progress", () => {
+      if (this.#holder === "this node" && !parts.hasRoom()) this.#stepDown();
+    });
+    events.on("stopping", () => {
+      this.#isStopping = true;
+      this.#stepDown();
+    });
+  }
+
+  get isWithPeer(): boolean {
+    return this.#holder === "a peer";
+  }
+
+  /** Takes note of a notification. Returns whether a peer is expected to answer it. */
+  defers(payload: string): boolean {
+    this.#heard = { tag: payload.slice(0, TAG_LENGTH), heardAt: monotonicNow() };
+    if (this.isWithPeer && this.#leftToPeer.push(this.#heard) === 1) this.#awaitAck();
+    return this.isWithPeer;
+  }
+
+  #acknowledgeSoon(): void {
+    if (this.#leasing === this.#answered || this.isWithPeer) return;
+    this.#answered = this.#leasing;
+    if (this.#ackTimer || !this.#hasPeers || this.#isStopping) return;
+    const before = performance.eventLoopUtilization();
+    const earliestMs = this.#holder ? ACK_MS : MIN_VOLUNTEER_MS;
+    const acknowledge = (): void => {
+      this.#ackTimer = undefined;
+      const isPrompt = performance.eventLoopUtilization(before).utilization < MAX_LOOP_LOAD;
+      if (isPrompt && this.#parts.hasRoom()) this.#send(this.#answered?.tag ?? "");
+      else this.#stepDown();
+    };
+    this.#ackTimer = setTimeout(acknowledge, earliestMs + Math.random() * (ACK_MS - earliestMs));
+  }
+
+  #stepDown(): void {
+    this.#cancelAck();
+    if (this.#holder !== "this node") return;
+    this.#holder = undefined;
+    this.#send(null);
+  }
+
+  #send(through: string | null): void {
+    sendAck(this.#parts.db, { group: this.#group(), from: this.#name, through }).catch(ignore);
+  }
+
+  #receive({ group, from, through }: Ack): void {
+    if (group !== this.#group()) return;
+    const isOwn = from === this.#name;
+    if (through === null) {
+      if (!isOwn) this.#takeOver();
+    } else if (isOwn) {
+      this.#takeOver();
+      this.#holder = "this node";
+      if (this.#isStopping || !this.#parts.hasRoom()) this.#stepDown();
+    } else {
+      this.#holder = "a peer";
+      this.#cancelAck();
+      this.#leftToPeer.splice(0, this.#leftToPeer.findIndex(({ tag }) => tag === through) + 1);
+      this.#awaitAck();
+    }
+  }
+
+  #awaitAck(): void {
+    clearTimeout(this.#takeoverTimer);
+    const [oldest] = this.#leftToPeer;
+    if (oldest === undefined) return;
+    const leftMs = oldest.heardAt + TAKEOVER_MS - monotonicNow();
+    this.#takeoverTimer = setTimeout(() => this.#takeOver(), Math.max(0, leftMs)).unref();
+  }
+
+  /** Leases even if no notification is unanswered: only the peer may have known when a job falls due. */
+  #takeOver(): void {
+    if (!this.isWithPeer) return;
+    this.#holder = undefined;
+    this.#leftToPeer = [];
+    clearTimeout(this.#takeoverTimer);
+    this.#context.events.emit("workAvailable");
+  }
+
+  #cancelAck(): void {
+    clearTimeout(this.#ackTimer);
+    this.#ackTimer = undefined;
+  }
+
+  /** The same for nodes that can stand in for each other. */
+  #group(): string {
+    const { catalog, forbiddenFlags } = this.#parts;
+    let group = this.#groups.get(catalog.tasks);
+    if (group === undefined) {
+      const tasks = catalog.tasks.map(({ name, policy }) => JSON.stringify([name, policy])).sort();
+      const text = JSON.stringify([this.#context.settings.schema, tasks, forbiddenFlags]);
+      group = createHash("sha256").update(text).digest("base64url").slice(0, 16);
+      this.#groups.set(catalog.tasks, group);
+    }
+    return group;
+  }
+}
