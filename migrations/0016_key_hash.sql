@@ -6,3 +6,8 @@ begin
   return hashtextextended(coalesce(@schema.howdah_payload_field(payload, path), ''), 0) >> 1;
 end
 $body$;
+
+-- Whoever adds a job runs these for the index, also where new functions are private by default.
+grant execute on function
+  @schema.howdah_key_hash(json, jsonb), @schema.howdah_payload_field(json, jsonb), @schema.howdah_readable(json)
+to public;

@@ -50,7 +50,8 @@ describeWithProgram("kubectl", "the kustomizations", (kubectl) => {
       expect(pod.terminationGracePeriodSeconds).toBeGreaterThan(
         parseInt(env.HOWDAH_SHUTDOWN_TIMEOUT),
       );
-      expect(env.HOWDAH_THREADS * megabytes(env.HOWDAH_THREAD_MEMORY)).toBeLessThanOrEqual(
+      const threads = Math.min(env.HOWDAH_JOBS, Number(env.HOWDAH_THREADS) + 1);
+      expect(threads * megabytes(env.HOWDAH_THREAD_MEMORY)).toBeLessThanOrEqual(
         megabytes(resources.limits.memory) - 256,
       );
 

@@ -18,6 +18,21 @@ export const addJob = (spec, mode: string | null = "replace") => ({
   values: [JSON.stringify(spec), mode],
 });
 
+/** Turns a call to add_job into one that does not notify. */
+export const quietly = (call) => ({
+  ...call,
+  sql: call.sql.replace(
+    /add_job\(spec.identifier, spec.payload, spec.queue_name,([^)]*)\)/,
+    "howdah_add_job(spec.identifier, spec.payload, false,$1, spec.queue_name)",
+  ),
+});
+
+/** add_job uses up an id even where it adds no row. */
+export const CLOSE_ID_GAP = {
+  sql: `select setval(pg_get_serial_sequence('@schema._private_jobs', 'id'), coalesce(max(id), 0) + 1, false)
+        from @schema._private_jobs`,
+};
+
 export const send = (session, { sql, values }) => session.query(sql, values);
 
 // Few distinct values, so that calls keep meeting each other's rows.

@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 
 import { uniqueName } from "../support/database.ts";
 import { until } from "../support/wait.ts";
-import { addJob, addJobs, send, step } from "./calls.ts";
+import { addJob, addJobs, CLOSE_ID_GAP, quietly, send, step } from "./calls.ts";
 import { openSession, ourInstall, stockInstall } from "./installs.ts";
 
 const adders = {
@@ -69,6 +69,21 @@ describe("like graphile-worker 0.18", () => {
         expect(ours).toEqual(stock);
       }),
       { numRuns: 80 },
+    );
+  });
+
+  test("an add that does not notify does all else that add_job does", async () => {
+    const [ourSession, stockSession] = await bothSessions();
+    await fc.assert(
+      fc.asyncProperty(fc.array(step, { maxLength: 30, size: "max" }), async (steps) => {
+        const calls = steps.flatMap((call) => ("oneByOneSql" in call ? [] : [call, CLOSE_ID_GAP]));
+        const [ours, stock] = await Promise.all([
+          trace(ourSession, calls.map(quietly)),
+          trace(stockSession, calls),
+        ]);
+        expect(ours).toEqual(stock);
+      }),
+      { numRuns: 40 },
     );
   });
 

@@ -64,10 +64,10 @@ spec:
           resources:
             requests:
               cpu: "2"
-              memory: 1536Mi
+              memory: 1792Mi
             # No CPU limit: throttling would stall heartbeats and probes along with the handlers.
             limits:
-              memory: 1536Mi
+              memory: 1792Mi
           startupProbe:
             httpGet:
               path: /healthz

@@ -23,7 +23,7 @@ configMapGenerator:
       # Keep the autoscaler's target equal to this.
       - HOWDAH_JOBS=20
       - HOWDAH_MAX_POOL_SIZE=4
-      # The threads' heaps must leave room in the memory limit for the main thread and buffers.
+      # The memory limit must hold a heap for each thread and one more, and 256 MiB beside them.
       - HOWDAH_THREAD_MEMORY=512MB
       - HOWDAH_SHUTDOWN_TIMEOUT=25s
       - NO_LOG_SUCCESS=1

@@ -40,7 +40,9 @@ export function checkThreads({ threads }: Settings, { cpus, maxProcesses }: Host
 }
 
 export function checkMemory(settings: Settings, host: Host): Verdict {
-  const { threads, threadMemory } = settings;
+  const { concurrency, threadMemory } = settings;
+  // With slots to spare, a node may start one more for jobs that do not compute.
+  const threads = settings.threads + Number(settings.threads > 0 && concurrency > settings.threads);
   const asked = threads > 0 && threadMemory !== undefined ? threadMemory * MEGABYTE : undefined;
   const heap = host.forcedHeapBytes ?? asked ?? host.defaultHeapBytes;
   const findings: Finding[] = [];

@@ -16,4 +16,4 @@ patches:
         path: /spec/template/spec/containers/0/resources
         value:
           requests: { cpu: 100m, memory: 256Mi }
-          limits: { memory: 768Mi }
+          limits: { memory: 1280Mi }

@@ -21,8 +21,8 @@ patches:
       - op: replace
         path: /spec/template/spec/containers/0/resources
         value:
-          requests: { cpu: "1", memory: 1Gi }
-          limits: { memory: 1Gi }
+          requests: { cpu: "1", memory: 1280Mi }
+          limits: { memory: 1280Mi }
   # Name every task of the folder here.
   - target: { kind: ScaledObject }
     patch: |
