@@ -8,7 +8,7 @@ import { enter, type Sample, type Scenario, type Trial } from "./scenario.ts";
 
 const [NODES, SLOTS, INTERVAL_MS, JOBS] = [12, 10, 10, 100];
 /** For the last job's result to be written: a lost node's own jobs wait for its lease timeout. */
-const SETTLING_MS = 30;
+const SETTLING_MS = 70;
 
 type Mishap = (producer: Producer) => Promise<void>;
 

@@ -67,7 +67,8 @@ async function measure(
   await queue.prepare();
   let cpuMs = NaN;
   const produce = async (producer: Producer): Promise<void> => {
-    await addSteadily(producer, count / 3);
+    // Many processes on few cores take seconds to compile their code.
+    await addSteadily(producer, nodes ? 2 * count : count / 3);
     producer.endWarmUp();
     const before = await databaseCpuMs(trial.database);
     await addSteadily(producer, count);

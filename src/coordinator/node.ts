@@ -19,7 +19,7 @@ import { cronService } from "./cron.ts";
 import { oneClientDatabases, pooledDatabases } from "./databases.ts";
 import type { ClusterDatabases, Databases } from "./databases.ts";
 import { Dispatcher } from "./dispatch/dispatcher.ts";
-import { LightThread } from "./dispatch/light-thread.ts";
+import { HEAVY_MS, LightThread } from "./dispatch/light-thread.ts";
 import { Supervisor } from "./dispatch/supervisor.ts";
 import { NodeEvents } from "./events.ts";
 import { ExecutorPool } from "./executors/executor-pool.ts";
@@ -102,12 +102,13 @@ export class Node {
       : pooledDatabases(settings, logger, options.pgPool);
     const { leases, results, chores, cluster } = this.databases;
     const { held } = this;
+    const isLockstep = cluster === undefined;
 
     // The way of a job, from its end to its beginning.
     const slots = (this.slots = Slots.create(settings.concurrency));
     const sizer = new LeaseSizer(settings.concurrency);
     const catalog = (this.catalog = new TaskCatalog(leases, settings));
-    const settler = (this.settler = new Settler(context, results, held));
+    const settler = (this.settler = new Settler(context, results, held, isLockstep));
     const pool = (this.executors = new ExecutorPool(context, slots, this.#executorFactory()));
     const lightThread = new LightThread(pool, catalog);
     const dispatcher = new Dispatcher(context, { slots, pool, lightThread, sizer, settler });
@@ -118,7 +119,7 @@ export class Node {
       ...{ db: leases, catalog, held, sizer, rateLimiter, dispatcher, settler },
       duty: cluster && this.#duty(cluster),
       forbiddenFlags: options.forbiddenFlags,
-      isLockstep: cluster === undefined,
+      isLockstep,
     });
 
     this.#publisher = policyPublisher(context, chores, catalog);
@@ -213,11 +214,9 @@ export class Node {
     const { forbiddenFlags } = this.#options;
     // Such a function may answer otherwise on each node, so none can stand in for another.
     if (typeof forbiddenFlags === "function") return undefined;
-    // Half, so that slow jobs do not gather on one node.
-    const leastFree = Math.max(2, context.settings.concurrency / 2);
-    const hasRoom = (): boolean =>
-      dispatcher.load(monotonicNow()).freeSlots >= leastFree && !rateLimiter.retries.cause;
-    return new Duty(context, { db, catalog, forbiddenFlags, hasRoom });
+    const freeSlots = (): number =>
+      rateLimiter.retries.cause ? 0 : dispatcher.load(monotonicNow(), HEAVY_MS).freeSlots;
+    return new Duty(context, { db, catalog, forbiddenFlags, freeSlots });
   }
 
   #joinCluster(cluster: ClusterDatabases): void {

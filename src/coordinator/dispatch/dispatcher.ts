@@ -60,16 +60,16 @@ export class Dispatcher {
     return this.#batches.size === 0;
   }
 
-  load(now: number): Load {
+  load(now: number, answerMs: number = ANSWER_MS): Load {
     const { free } = this.#parts.slots;
-    const freeSlots = this.#hasAnsweringThread(now) ? Math.max(0, free - this.#ready) : 0;
+    const freeSlots = this.#hasAnsweringThread(now, answerMs) ? Math.max(0, free - this.#ready) : 0;
     return { freeSlots, waiting: this.#waiting, ready: this.#ready };
   }
 
   /** What the light thread could start, while no other thread answers. */
   lightRoom(now: number): Pick<Room, "freeSlots" | "heldTaskIds"> | undefined {
     const { slots, lightThread } = this.#parts;
-    if (!lightThread.executor(now) || this.#hasAnsweringThread(now)) return undefined;
+    if (!lightThread.executor(now) || this.#hasAnsweringThread(now, ANSWER_MS)) return undefined;
     const waiting = [...this.#batches.values()].flatMap((each) =>
       each.waitingAmong(lightThread.takes),
     );
@@ -159,8 +159,8 @@ export class Dispatcher {
     for (const batch of batches.reverse()) batch.withdrawFrom(late.ticket);
   }
 
-  #hasAnsweringThread(now: number): boolean {
-    return this.#parts.pool.regular().some((executor) => executor.silentMs(now) < ANSWER_MS);
+  #hasAnsweringThread(now: number, withinMs: number): boolean {
+    return this.#parts.pool.regular().some((executor) => executor.silentMs(now) < withinMs);
   }
 
   #entryOf(ticket: number): Entry | undefined {

@@ -5,7 +5,7 @@ import type { TaskCatalog } from "../task-catalog.ts";
 import { ANSWER_MS } from "./placement.ts";
 
 /** A task whose jobs keep a thread from answering for this long is heavy. Any other is light. */
-const HEAVY_MS = 25;
+export const HEAVY_MS = 25;
 /** Threads answer for a moment between two heavy jobs, which is no reason to give them light ones. */
 const CROWDED_MS = 1_000;
 

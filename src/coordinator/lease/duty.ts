@@ -1,5 +1,4 @@
 import { createHash, randomUUID } from "node:crypto";
-import { performance } from "node:perf_hooks";
 
 import type { Queryable } from "../../db/database.ts";
 import { sendAck } from "../../db/listen.ts";
@@ -11,11 +10,11 @@ import type { KnownTask, TaskCatalog } from "../task-catalog.ts";
 
 /** How long a node leaves a notification to the peer on duty. */
 export const TAKEOVER_MS = 200;
+/** Each waits up to this much longer, so that the first to take over can spare the rest. */
+const STAGGER_MS = 50;
 const ACK_MS = 100;
 /** A volunteer waits for a random time between this and ACK_MS, so that few speak at once. */
 const MIN_VOLUNTEER_MS = 20;
-/** Inline handlers that compute keep a node from answering promptly. */
-const MAX_LOOP_LOAD = 0.6;
 /** Enough of a notification's payload to tell it from the others. */
 const TAG_LENGTH = 64;
 
@@ -23,8 +22,8 @@ export interface DutyParts {
   readonly db: Queryable;
   readonly catalog: TaskCatalog;
   readonly forbiddenFlags: readonly string[] | null;
-  /** Whether the node could start several more jobs at once. */
-  readonly hasRoom: () => boolean;
+  /** How many more jobs the node could start now. */
+  readonly freeSlots: () => number;
 }
 
 interface Notice {
@@ -44,9 +43,14 @@ export class Duty {
   readonly #parts: DutyParts;
   readonly #name = randomUUID();
   readonly #groups = new WeakMap<readonly KnownTask[], string>();
-  #holder: "this node" | "a peer" | undefined;
+  readonly #patienceMs = TAKEOVER_MS + Math.random() * STAGGER_MS;
+  /** The name of the node on duty, and since when it has been. */
+  #holder: string | undefined;
+  #heldSince = 0;
   #hasPeers = false;
   #isStopping = false;
+  /** Whether half of the slots were free at any time since the last acknowledgement. */
+  #hadRoom = false;
   /** The latest notification that this node has heard, has begun a lease after, and has answered. */
   #heard: Notice | undefined;
   #leasing: Notice | undefined;
@@ -63,9 +67,7 @@ export class Duty {
     events.on("ackHeard", (ack) => this.#receive(ack));
     events.on("leaseStarted", () => (this.#leasing = this.#heard));
     events.on("caughtUp", () => this.#acknowledgeSoon());
-    events.on("progress", () => {
-      if (this.#holder === "this node" && !parts.hasRoom()) this.#stepDown();
-    });
+    events.on("progress", () => this.#watchRoom());
     events.on("stopping", () => {
       this.#isStopping = true;
       this.#stepDown();
@@ -73,7 +75,7 @@ export class Duty {
   }
 
   get isWithPeer(): boolean {
-    return this.#holder === "a peer";
+    return this.#holder !== undefined && this.#holder !== this.#name;
   }
 
   /** Takes note of a notification. Returns whether a peer is expected to answer it. */
@@ -87,20 +89,33 @@ export class Duty {
     if (this.#leasing === this.#answered || this.isWithPeer) return;
     this.#answered = this.#leasing;
     if (this.#ackTimer || !this.#hasPeers || this.#isStopping) return;
-    const before = performance.eventLoopUtilization();
     const earliestMs = this.#holder ? ACK_MS : MIN_VOLUNTEER_MS;
     const acknowledge = (): void => {
       this.#ackTimer = undefined;
-      const isPrompt = performance.eventLoopUtilization(before).utilization < MAX_LOOP_LOAD;
-      if (isPrompt && this.#parts.hasRoom()) this.#send(this.#answered?.tag ?? "");
+      if (this.#hadRoom) this.#send(this.#answered?.tag ?? "");
       else this.#stepDown();
+      this.#hadRoom = false;
     };
     this.#ackTimer = setTimeout(acknowledge, earliestMs + Math.random() * (ACK_MS - earliestMs));
+    this.#watchRoom();
+  }
+
+  /** Half, so that slow jobs do not gather on one node. */
+  #hasRoom(): boolean {
+    return this.#parts.freeSlots() >= Math.max(2, this.#context.settings.concurrency / 2);
+  }
+
+  /** A passing rush is no reason to wake every node, unless it fills this one. */
+  #watchRoom(): void {
+    if (this.#holder !== this.#name && this.#ackTimer === undefined) return;
+    this.#hadRoom ||= this.#hasRoom();
+    if (this.#parts.freeSlots() === 0) this.#stepDown();
   }
 
   #stepDown(): void {
     this.#cancelAck();
-    if (this.#holder !== "this node") return;
+    this.#hadRoom = false;
+    if (this.#holder !== this.#name) return;
     this.#holder = undefined;
     this.#send(null);
   }
@@ -112,26 +127,26 @@ export class Duty {
   #receive({ group, from, through }: Ack): void {
     if (group !== this.#group()) return;
     const isOwn = from === this.#name;
-    if (through === null) {
-      if (!isOwn) this.#takeOver();
-    } else if (isOwn) {
-      this.#takeOver();
-      this.#holder = "this node";
-      if (this.#isStopping || !this.#parts.hasRoom()) this.#stepDown();
-    } else {
-      this.#holder = "a peer";
-      this.#cancelAck();
-      this.#leftToPeer.splice(0, this.#leftToPeer.findIndex(({ tag }) => tag === through) + 1);
-      this.#awaitAck();
-    }
+    if (through === null) return isOwn ? undefined : this.#takeOver();
+    if (isOwn) this.#takeOver();
+    if (from !== this.#holder) this.#heldSince = monotonicNow();
+    this.#holder = from;
+    if (isOwn) return this.#isStopping ? this.#stepDown() : this.#watchRoom();
+    this.#cancelAck();
+    this.#leftToPeer.splice(0, this.#leftToPeer.findIndex(({ tag }) => tag === through) + 1);
+    this.#awaitAck();
   }
 
   #awaitAck(): void {
     clearTimeout(this.#takeoverTimer);
     const [oldest] = this.#leftToPeer;
     if (oldest === undefined) return;
-    const leftMs = oldest.heardAt + TAKEOVER_MS - monotonicNow();
-    this.#takeoverTimer = setTimeout(() => this.#takeOver(), Math.max(0, leftMs)).unref();
+    const leftMs = Math.max(oldest.heardAt, this.#heldSince) + this.#patienceMs - monotonicNow();
+    const claim = (): void => {
+      if (this.#hasRoom() && !this.#isStopping) this.#send("");
+      this.#takeOver();
+    };
+    this.#takeoverTimer = setTimeout(claim, Math.max(0, leftMs)).unref();
   }
 
   /** Leases even if no notification is unanswered: only the peer may have known when a job falls due. */

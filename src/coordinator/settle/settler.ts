@@ -3,6 +3,7 @@ import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promi
 import type { Queryable } from "../../db/database.ts";
 import { hasCode, isAboutValues, isRefusal, SQLSTATE } from "../../db/errors.ts";
 import { settleJobs } from "../../db/settle.ts";
+import { monotonicNow } from "../../support/clock.ts";
 import { ignore } from "../../support/deferred.ts";
 import { RetryState } from "../../support/retry-state.ts";
 import type { Ending } from "../../tasks/outcome.ts";
@@ -13,6 +14,8 @@ import { Refusals } from "../refusals.ts";
 import { contentsOf, simplify } from "./settle-request.ts";
 import type { Result } from "./settle-request.ts";
 
+/** Successes that nothing waits for are written no more often than this, so that they share a commit. */
+const GATHER_MS = 40;
 const MAX_SURE_RESULTS = 20;
 const BUSY_RETRY_MS = 100;
 const REFUSED_RETRY_MS = 1_000;
@@ -36,14 +39,19 @@ export class Settler {
   #queue: Result[] = [];
   #setAside: Result[] = [];
   #retryTimer: NodeJS.Timeout | undefined;
+  #gatherTimer: NodeJS.Timeout | undefined;
+  #gatherUntil = 0;
   #isWriting = false;
   #isDue = false;
+  #mayGather: boolean;
   #hasCompletedSinceRefusal = false;
 
-  constructor(context: NodeContext, db: Queryable, held: HeldJobs) {
+  constructor(context: NodeContext, db: Queryable, held: HeldJobs, isLockstep: boolean) {
     this.#context = context;
     this.#db = db;
     this.#held = held;
+    this.#mayGather = !isLockstep;
+    context.events.on("stopping", () => (this.#mayGather = false));
     context.events.on("leaseStarted", () => this.flush());
     this.outage = new RetryState("write results", context.logger);
     this.rejection = new RetryState("write some results", context.logger);
@@ -64,6 +72,8 @@ export class Settler {
     const { kind } = ending.outcome;
     const isCapped = job.task.policy?.concurrency !== undefined;
     this.#queue.push({ job, ending, ranMs });
+    const isAwaited = kind !== "done" || job.head.hasKey || job.task.handling.keepMs > 0;
+    if (isAwaited || isCapped || job.run) this.#gatherUntil = 0;
     if (kind === "returned" || isCapped || job.run?.unended === 0) this.flush();
     if (kind !== "done" || !isCapped) return;
     this.#cappedDone.add(job);
@@ -71,14 +81,27 @@ export class Settler {
   }
 
   flush(): void {
-    this.#isDue = this.#queue.length > 0;
-    if (this.#isDue && !this.#isWriting) void this.#writeAll();
+    if (this.#queue.length === 0) return;
+    const waitMs = this.#gatherUntil - monotonicNow();
+    if (waitMs > 0 && this.#mayGather && !this.#context.events.areJobsWatched) {
+      this.#gatherTimer ??= setTimeout(() => this.#writeNow(), waitMs);
+    } else {
+      this.#writeNow();
+    }
   }
 
   /** Gives up on whatever is still unwritten. */
   stop(): void {
     this.#stopped.abort();
     clearTimeout(this.#retryTimer);
+    clearTimeout(this.#gatherTimer);
+  }
+
+  #writeNow(): void {
+    clearTimeout(this.#gatherTimer);
+    this.#gatherTimer = undefined;
+    this.#isDue = this.#queue.length > 0;
+    if (this.#isDue && !this.#isWriting) void this.#writeAll();
   }
 
   async #writeAll(): Promise<void> {
@@ -88,6 +111,7 @@ export class Settler {
       const results = this.#queue;
       this.#isDue = false;
       this.#queue = [];
+      this.#gatherUntil = monotonicNow() + GATHER_MS;
       await this.#write(results, this.#held.latestTime);
     }
     this.#isWriting = false;
@@ -193,7 +217,7 @@ export class Settler {
       this.#retryTimer = undefined;
       this.#queue = this.#queue.concat(this.#setAside);
       this.#setAside = [];
-      this.flush();
+      this.#writeNow();
     }, delayMs);
   }
 
