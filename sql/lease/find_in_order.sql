@@ -3,14 +3,19 @@
 --
 -- Until a vacuum, the front of the index is full of finished jobs' entries. Given a bookmark, this
 -- reads better priorities as ever, and then goes on from there. It misses whatever has appeared
--- before that place since, so the node must regularly do without.
+-- before that place since, so the node must regularly do without. It then also passes over rows that a
+-- transaction which may still be open has locked: most likely another node's lease.
 create function @schema.howdah_find_in_order(
   gates @schema.howdah_gates, reach integer, bookmark_priority integer, bookmark_run_at timestamptz
 ) returns @schema.howdah_candidates
 language plpgsql as $body$
 declare
   result @schema.howdah_candidates;
+  open_age integer;
 begin
+  if bookmark_priority is not null then
+    open_age := age((txid_snapshot_xmin(txid_current_snapshot()) & 4294967295)::text::xid);
+  end if;
   select coalesce(array_agg(job_tid) filter (where may_take), '{}'),
          coalesce(array_agg(job_queue_id) filter (where may_take), '{}'), count(*) = reach,
          array_agg(task_id) filter (where may_take)
@@ -23,6 +28,7 @@ begin
                 priority, run_at, id, task_id
          from @schema._private_jobs as job
          where not is_rest and is_available and priority = level and run_at between earliest and gates.due_at
+           and (level = bookmark_priority and age(job.xmax) <= open_age) is not true
          order by run_at limit reach)
         union all
         (select ctid, job_queue_id, @schema.howdah_may_take(job, gates), priority, run_at, id, task_id

@@ -55,6 +55,7 @@ export class Batch {
   #seenChanges = -1;
   #nextExpiry = 0;
   #started = 0;
+  #firstStartAt = Infinity;
   #lastLeftAt = 0;
   #wasRecalled = false;
 
@@ -180,6 +181,7 @@ export class Batch {
     if (job.startedAt !== undefined) return false;
     job.startedAt = this.claims.startedAt[index] ?? 0;
     this.#started += 1;
+    this.#firstStartAt = Math.min(this.#firstStartAt, job.startedAt);
     // A follower waits for its queue, which says nothing of how much the node can start.
     if (!isFollower) this.#lastLeftAt = Math.max(this.#lastLeftAt, job.startedAt);
     return true;
@@ -193,7 +195,8 @@ export class Batch {
     if (!this.claims.isBeingRead) this.#freeRecords();
     if (this.#wasRecalled) return undefined;
     const elapsedMs = this.#lastLeftAt - this.receivedAt;
-    return { started: this.#started, elapsedMs, allowedMs: this.#allowedMs, hasStalled };
+    const handoverMs = Math.min(elapsedMs, this.#firstStartAt - this.receivedAt);
+    return { started: this.#started, elapsedMs, handoverMs, allowedMs: this.#allowedMs, hasStalled };
   }
 }
 

@@ -183,7 +183,7 @@ export class Dispatcher {
     if (job.run) job.run.unended -= 1;
     const ranMs = job.startedAt === undefined ? undefined : (batch.claims.ranMs[index] ?? 0);
     if (ranMs !== undefined) {
-      this.#parts.sizer.jobEnded(ranMs, job.run !== undefined);
+      this.#parts.sizer.jobEnded(job.startedAt ?? 0, ranMs, job.run !== undefined);
       this.#parts.lightThread.jobEnded(job);
       this.#context.events.emit("jobEnded", job, ending, ranMs);
     }

@@ -37,6 +37,8 @@ export interface BatchResult {
   readonly started: number;
   /** From its arrival until its last ready job started or expired. */
   readonly elapsedMs: number;
+  /** The part of that before its first job started, which does not grow with its size. */
+  readonly handoverMs: number;
   /** The longest that the least patient of its jobs was allowed to wait. */
   readonly allowedMs: number;
   /** It was leased for a free slot, and yet its best job did not start in time. */
@@ -56,10 +58,13 @@ export class LeaseSizer {
   #leaseMs = 0;
   #stalls = 0;
   #queuedJobMs: number | undefined;
-  // Decaying sums, over the time in which the node had work.
+  // Decaying sums, over the time in which handlers ran. On a busy host the way to them and back takes longer.
   #recentJobs = 0;
   #recentMs = 0;
   #jobsSince = 0;
+  #firstStartSince = Infinity;
+  #lastEndSince = 0;
+  #countedUntil = 0;
   #busyAt: number | undefined;
   #busyMsSinceEnd = 0;
   #lastEndAt = -Infinity;
@@ -101,15 +106,19 @@ export class LeaseSizer {
     this.#fits = Math.min(MAX_BATCH_JOBS, Math.ceil(fits));
   }
 
-  jobEnded(ranMs: number, isQueued: boolean): void {
+  jobEnded(startedAt: number, ranMs: number, isQueued: boolean): void {
+    this.#firstStartSince = Math.min(this.#firstStartSince, startedAt);
+    this.#lastEndSince = Math.max(this.#lastEndSince, startedAt + ranMs);
     // Long jobs that end together show no pace that the next ones could be fetched for.
     this.#jobsSince += Math.min(1, PREFETCH_MS / ranMs);
     if (isQueued) this.#queuedJobMs = 0.1 * ranMs + 0.9 * (this.#queuedJobMs ?? ranMs);
   }
 
-  batchEnded({ started, elapsedMs, allowedMs, hasStalled }: BatchResult): void {
-    const aimMs = Math.min(PREFETCH_MS, AIMED_SHARE * allowedMs);
-    const inTime = Math.floor((started * aimMs) / Math.max(elapsedMs, Number.EPSILON));
+  batchEnded({ started, elapsedMs, handoverMs, allowedMs, hasStalled }: BatchResult): void {
+    const jobsIn = (ms: number, tookMs: number): number =>
+      Math.floor((started * Math.min(PREFETCH_MS, ms)) / Math.max(tookMs, Number.EPSILON));
+    const aimMs = AIMED_SHARE * allowedMs;
+    const inTime = Math.max(jobsIn(aimMs, elapsedMs), jobsIn(aimMs - handoverMs, elapsedMs - handoverMs));
     const grown = Math.min(MAX_BATCH_JOBS, Math.max(this.#limit, MAX_GROWTH * started));
     this.#limit = Math.max(1, Math.min(inTime, grown));
     if (hasStalled) this.#stalls += 1;
@@ -118,13 +127,18 @@ export class LeaseSizer {
 
   /** Called after each look at the node's jobs. */
   observe(now: number, hasWork: boolean): void {
-    const ms = now - (this.#busyAt ?? now);
-    const kept = Math.exp(-ms / MEMORY_MS);
-    this.#recentJobs = this.#recentJobs * kept + this.#jobsSince;
-    this.#recentMs = this.#recentMs * kept + ms;
-    this.#busyMsSinceEnd = this.#jobsSince > 0 ? 0 : this.#busyMsSinceEnd + ms;
-    if (this.#jobsSince > 0) this.#lastEndAt = now;
-    this.#jobsSince = 0;
+    this.#busyMsSinceEnd += now - (this.#busyAt ?? now);
+    if (this.#jobsSince > 0) {
+      const from = Math.max(this.#countedUntil, this.#firstStartSince);
+      this.#countedUntil = Math.max(from, this.#lastEndSince);
+      const ms = this.#countedUntil - from;
+      const kept = Math.exp(-ms / MEMORY_MS);
+      this.#recentJobs = this.#recentJobs * kept + this.#jobsSince;
+      this.#recentMs = this.#recentMs * kept + ms;
+      this.#jobsSince = this.#busyMsSinceEnd = 0;
+      this.#firstStartSince = Infinity;
+      this.#lastEndAt = now;
+    }
     this.#busyAt = hasWork ? now : undefined;
   }
 
