@@ -47,7 +47,9 @@ begin
     when job_tids = '{}' then case when candidates.job_tids <> '{}' or is_contended then 'contended' end
     when cardinality(locks.locked) < cardinality(candidates.job_tids) or candidates.is_cut then 'more'
     -- Whatever makes room under a cap wakes the nodes, but a budget may be larger than this node knows.
-    when cardinality(job_tids) < cardinality(locks.locked) and ask.limits @? '$.*.rate' then 'more'
+    when cardinality(job_tids) < cardinality(locks.locked) and exists (
+      select from unnest(candidates.task_ids) as task (id) where ask.limits -> id::text ? 'rate'
+    ) then 'more'
   end;
 end
 $body$;

@@ -93,7 +93,9 @@ test.each([
 ])("nodes with %s do not answer for a node without", async (_what, narrow, job) => {
   const queue = await testQueue();
   const both = { concurrency: SLOTS, taskDirectory: definedTasks({ act: {}, other: {} }) };
-  const taskDirectory = narrow.taskDirectory ? definedTasks(narrow.taskDirectory) : both.taskDirectory;
+  const taskDirectory = narrow.taskDirectory
+    ? definedTasks(narrow.taskDirectory)
+    : both.taskDirectory;
   await Promise.all(times(2, () => startNode(queue, { ...both, ...narrow, taskDirectory })));
   await settleOnOne(queue);
   await startNode(queue, both);

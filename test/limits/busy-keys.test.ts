@@ -37,28 +37,35 @@ async function behindBusyKey(policy) {
 test.each([
   ["cap", CAP],
   ["rate limit", RATE],
-])("other keys and tasks run behind a key at its %s, and only they add depth", async (_kind, policy) => {
-  const { queue, node } = await behindBusyKey(policy);
-  await until(async () => (await depthOf(queue)) === 2);
-  await queue.add(
-    times(200, (n) => ({ task: "limited", name: `tenant ${n}` })),
-    { task: "limited", name: "queued", queue: "q" },
-    { task: "limited", name: "lowly", priority: 9 },
-    { task: "plain" },
-  );
-  await queue.seen("end", undefined, 203);
-  expect(queue.journal("start", "busy")).toHaveLength(2);
+])(
+  "other keys and tasks run behind a key at its %s, and only they add depth",
+  async (_kind, policy) => {
+    const { queue, node } = await behindBusyKey(policy);
+    await until(async () => (await depthOf(queue)) === 2);
+    await queue.add(
+      times(200, (n) => ({ task: "limited", name: `tenant ${n}` })),
+      { task: "limited", name: "queued", queue: "q" },
+      { task: "limited", name: "lowly", priority: 9 },
+      { task: "plain" },
+    );
+    await queue.seen("end", undefined, 203);
+    expect(queue.journal("start", "busy")).toHaveLength(2);
 
-  await queue.add(times(2, () => ({ task: "plain", name: "filler", waitFor: "never", heedsAbort: true })));
-  await queue.seen("start", "filler", 2);
-  await queue.add(times(30, (n) => ({ task: "limited", name: `waiting ${n % 10}` })));
-  await until(async () => (await depthOf(queue)) === 4 + 20);
-  expect(node.logs.filter(({ level }) => level === "error")).toEqual([]);
-});
+    await queue.add(
+      times(2, () => ({ task: "plain", name: "filler", waitFor: "never", heedsAbort: true })),
+    );
+    await queue.seen("start", "filler", 2);
+    await queue.add(times(30, (n) => ({ task: "limited", name: `waiting ${n % 10}` })));
+    await until(async () => (await depthOf(queue)) === 4 + 20);
+    expect(node.logs.filter(({ level }) => level === "error")).toEqual([]);
+  },
+);
 
 test("a lease and the depth read little of that key's backlog", async () => {
   const { queue } = await behindBusyKey(CAP);
-  await queue.add(times(2, () => ({ task: "plain", name: "filler", waitFor: "never", heedsAbort: true })));
+  await queue.add(
+    times(2, () => ({ task: "plain", name: "filler", waitFor: "never", heedsAbort: true })),
+  );
   await queue.seen("start", "filler", 2);
   await queue.add({ task: "limited", name: "modest" });
 
@@ -66,10 +73,12 @@ test("a lease and the depth read little of that key's backlog", async () => {
   const run = (sql) => session.query(queue.render(sql));
   await run("begin");
   const limits = JSON.stringify({ 1: { cap: { limit: 2, path: ["name"] } } });
-  const lines = await run(`select @schema.howdah_lease(row('node', null, '{1}', 24, 24, 1, 1e7, 1e7, null,
+  const lines =
+    await run(`select @schema.howdah_lease(row('node', null, '{1}', 24, 24, 1, 1e7, 1e7, null,
     false, '${limits}', null, null, null, '{}', null, null, null)::@schema.howdah_lease_request) as line`);
   await run("select @schema.howdah_queue_depth()");
-  const [{ rows }] = await run(`select idx_tup_fetch + seq_tup_read as rows from pg_stat_xact_user_tables
+  const [{ rows }] =
+    await run(`select idx_tup_fetch + seq_tup_read as rows from pg_stat_xact_user_tables
     where relid = '@schema._private_jobs'::regclass`);
   await run("rollback");
   expect(lines.map(({ line }) => line.includes("modest"))).toEqual([true, false]);

@@ -16,9 +16,15 @@ async function start(queue, options = {}, policy = {}) {
   const utils = await utilsFor(queue);
   await utils.pause({ task: "fair" });
   const node = await startNode(queue, { taskDirectory, ...options });
-  await until(() => queue.count(`pg_index join pg_class on oid = indexrelid where indisvalid
-    and relnamespace = '@schema'::regnamespace and relname ~ '^howdah_jobs_by_key'`));
-  return { node, go: () => utils.resume({ task: "fair" }), pause: () => utils.pause({ task: "fair" }) };
+  await until(() =>
+    queue.count(`pg_index join pg_class on oid = indexrelid where indisvalid
+    and relnamespace = '@schema'::regnamespace and relname ~ '^howdah_jobs_by_key'`),
+  );
+  return {
+    node,
+    go: () => utils.resume({ task: "fair" }),
+    pause: () => utils.pause({ task: "fair" }),
+  };
 }
 
 /** The greatest lead, in jobs started, that one key ever had over another that was still waiting. */
@@ -37,15 +43,18 @@ test("keys with waiting jobs take turns, whatever their backlogs", async () => {
   const queue = await testQueue();
   const { go, pause } = await start(queue);
   await fc.assert(
-    fc.asyncProperty(fc.array(fc.constantFrom(1, 2, 7, 40, 150), { minLength: 2, maxLength: 6 }), async (counts) => {
-      const before = queue.names("start").length;
-      const sizes = Object.fromEntries(counts.map((count, n) => [`tenant ${n}`, count]));
-      await pause();
-      await queue.add(Object.entries(sizes).flatMap(([name, count]) => jobsOf(name, count)));
-      await go();
-      await queue.drained();
-      expect(greatestLead(queue.names("start").slice(before), sizes)).toBeLessThanOrEqual(2);
-    }),
+    fc.asyncProperty(
+      fc.array(fc.constantFrom(1, 2, 7, 40, 150), { minLength: 2, maxLength: 6 }),
+      async (counts) => {
+        const before = queue.names("start").length;
+        const sizes = Object.fromEntries(counts.map((count, n) => [`tenant ${n}`, count]));
+        await pause();
+        await queue.add(Object.entries(sizes).flatMap(([name, count]) => jobsOf(name, count)));
+        await go();
+        await queue.drained();
+        expect(greatestLead(queue.names("start").slice(before), sizes)).toBeLessThanOrEqual(2);
+      },
+    ),
     { numRuns: 8 },
   );
 });
@@ -90,9 +99,12 @@ test("priorities come before turns, and a key's own jobs and a named queue's kee
   const unqueued = queue.names("start").filter((name) => !name.startsWith("queued"));
   expect(unqueued.slice(-5)).toEqual(times(5, () => "late"));
   for (const group of [/^a/, /^b/, /^queued/]) {
-    expect(queue.journal("start").filter(({ name }) => group.test(name)).map(({ id }) => id)).toEqual(
-      added.filter(({ payload }) => group.test(payload.name)).map(({ id }) => id),
-    );
+    expect(
+      queue
+        .journal("start")
+        .filter(({ name }) => group.test(name))
+        .map(({ id }) => id),
+    ).toEqual(added.filter(({ payload }) => group.test(payload.name)).map(({ id }) => id));
   }
 });
 

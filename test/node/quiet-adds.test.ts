@@ -31,7 +31,8 @@ test("no way to add notifies if told not to, and a poll finds the jobs", async (
     (notify) => Promise.all(times(3, () => utils.addJob("act", payload, { notify }))),
     (notify) => utils.addJobs(times(2, () => ({ identifier: "act", payload, notify }))),
     (notify) => utils.addJobs([{ identifier: "act", payload, notify, jobKey: `key ${keys++}` }]),
-    (notify) => queue.query("select @schema.howdah_add_job('act', $1, notify => $2)", [payload, notify]),
+    (notify) =>
+      queue.query("select @schema.howdah_add_job('act', $1, notify => $2)", [payload, notify]),
   ];
   for (const add of ways) {
     await add(false);
@@ -55,7 +56,10 @@ test("calls of howdah_add_job without notify mean what they did, at any length",
       [given.map((value) => `'${value}'`), []],
       [given.map((_, n) => (n === 0 ? "'t'" : "null")), []],
     ]) {
-      const [job] = await queue.query(`select * from @schema.howdah_add_job(${list.join()})`, parameters);
+      const [job] = await queue.query(
+        `select * from @schema.howdah_add_job(${list.join()})`,
+        parameters,
+      );
       expect(job.job_queue_id !== null).toBe(length >= 3 && list[2] !== "null");
     }
   }

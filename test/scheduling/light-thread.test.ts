@@ -16,18 +16,21 @@ async function crowdedNode(tasks, concurrency) {
   return queue;
 }
 
-test.each([-10, 0, 10])("at priority %i, they run while every thread computes", async (priority) => {
-  const queue = await crowdedNode({ heavy: {}, light: {} }, 8);
-  await queue.add(times(20, () => ({ task: "light", name: "light", sleepMs: 5, priority })));
-  await queue.seen("end", "light", 20);
+test.each([-10, 0, 10])(
+  "at priority %i, they run while every thread computes",
+  async (priority) => {
+    const queue = await crowdedNode({ heavy: {}, light: {} }, 8);
+    await queue.add(times(20, () => ({ task: "light", name: "light", sleepMs: 5, priority })));
+    await queue.seen("end", "light", 20);
 
-  // The extra thread takes no heavy job, so those keep their cores.
-  expect(queue.journal("start", "heavy")).toHaveLength(2);
-  expect(threadsOf(queue, "light").size).toBe(1);
-  queue.open("go");
-  await queue.drained();
-  expect(queue.journal("start").map(({ attempts }) => attempts)).toEqual(times(26, () => 1));
-});
+    // The extra thread takes no heavy job, so those keep their cores.
+    expect(queue.journal("start", "heavy")).toHaveLength(2);
+    expect(threadsOf(queue, "light").size).toBe(1);
+    queue.open("go");
+    await queue.drained();
+    expect(queue.journal("start").map(({ attempts }) => attempts)).toEqual(times(26, () => 1));
+  },
+);
 
 test("--jobs still bounds what runs at once", async () => {
   const queue = await crowdedNode({ heavy: {}, light: {} }, 2);

@@ -18,11 +18,17 @@ const FULL = { freeSlots: 0, waiting: 0, ready: 0 };
 /** A sizer whose 24 slots have been getting through jobs of this length for a second. */
 function sizerAfter(jobMs, jobsAtOnce = 24) {
   const sizer = new LeaseSizer(24);
-  sizer.batchEnded({ started: 2_000, elapsedMs: 1, allowedMs: 250, hasStalled: false });
+  sizer.batchEnded({
+    started: 2_000,
+    elapsedMs: 1,
+    handoverMs: 0,
+    allowedMs: 250,
+    hasStalled: false,
+  });
   sizer.observe(0, true);
   let now = 0;
   while (now < 1_000) {
-    for (let n = 0; n < jobsAtOnce; n++) sizer.jobEnded(jobMs, false);
+    for (let n = 0; n < jobsAtOnce; n++) sizer.jobEnded(now, jobMs, false);
     sizer.observe((now += jobMs), true);
   }
   return { sizer, now, wanted: (load, at = now) => sizer.plan(load, NONE_HELD, at)?.wanted };
@@ -41,6 +47,23 @@ describe("the size of a lease", () => {
     expect(sizerAfter(jobMs).wanted(FULL)).toBe(wanted);
   });
 
+  test("does not shrink because a busy host is slow to hand jobs over", () => {
+    const sizer = new LeaseSizer(24);
+    for (let now = 0; now < 1_000; now += 100) {
+      sizer.observe(now, true);
+      for (let n = 0; n < 100; n++) sizer.jobEnded(now + 60 + n / 10, 0.1, false);
+      sizer.batchEnded({
+        started: 100,
+        elapsedMs: 70,
+        handoverMs: 60,
+        allowedMs: 250,
+        hasStalled: false,
+      });
+      sizer.observe(now + 99, false);
+    }
+    expect(sizer.plan(IDLE, NONE_HELD, 1_000).wanted).toBe(400);
+  });
+
   test("has no prefetch once jobs have stopped ending, or the node has been idle", () => {
     const { sizer, now, wanted } = sizerAfter(1);
     expect(wanted(IDLE, now + 2_000)).toBe(24);
@@ -50,15 +73,33 @@ describe("the size of a lease", () => {
 
   test("shrinks to what started in time, and grows again", () => {
     const { sizer, wanted } = sizerAfter(5_000);
-    sizer.batchEnded({ started: 2, elapsedMs: 250, allowedMs: 250, hasStalled: false });
+    sizer.batchEnded({
+      started: 2,
+      elapsedMs: 250,
+      handoverMs: 0,
+      allowedMs: 250,
+      hasStalled: false,
+    });
     expect(wanted(IDLE)).toBe(1);
-    sizer.batchEnded({ started: 1, elapsedMs: 1, allowedMs: 250, hasStalled: false });
+    sizer.batchEnded({
+      started: 1,
+      elapsedMs: 1,
+      handoverMs: 0,
+      allowedMs: 250,
+      hasStalled: false,
+    });
     expect(wanted(IDLE)).toBe(4);
   });
 
   test("leaves a margin for jobs that may wait only briefly", () => {
     const { sizer, wanted } = sizerAfter(0.05);
-    sizer.batchEnded({ started: 1_000, elapsedMs: 30, allowedMs: 50, hasStalled: false });
+    sizer.batchEnded({
+      started: 1_000,
+      elapsedMs: 30,
+      handoverMs: 0,
+      allowedMs: 50,
+      hasStalled: false,
+    });
     expect(wanted(FULL)).toBe(1_000);
   });
 
@@ -82,6 +123,7 @@ describe("the size of a lease", () => {
     const batch = fc.record({
       started: fc.nat(5000),
       elapsedMs: between(0, 1e4),
+      handoverMs: between(0, 1e4),
       allowedMs: fc.constantFrom(50, 250),
       hasStalled: fc.boolean(),
     });
@@ -97,7 +139,7 @@ describe("the size of a lease", () => {
           for (const [result, ranMs, passedMs] of steps) {
             sizer.batchEnded(result);
             sizer.leaseEnded(result.started % 7, result.hasStalled, passedMs);
-            sizer.jobEnded(ranMs, true);
+            sizer.jobEnded(now - ranMs, ranMs, true);
             sizer.observe((now += passedMs), true);
           }
           const { wanted, maxRun } = sizer.plan({ freeSlots, waiting, ready: 0 }, NONE_HELD, now);

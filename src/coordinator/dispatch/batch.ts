@@ -196,7 +196,13 @@ export class Batch {
     if (this.#wasRecalled) return undefined;
     const elapsedMs = this.#lastLeftAt - this.receivedAt;
     const handoverMs = Math.min(elapsedMs, this.#firstStartAt - this.receivedAt);
-    return { started: this.#started, elapsedMs, handoverMs, allowedMs: this.#allowedMs, hasStalled };
+    return {
+      started: this.#started,
+      elapsedMs,
+      handoverMs,
+      allowedMs: this.#allowedMs,
+      hasStalled,
+    };
   }
 }
 

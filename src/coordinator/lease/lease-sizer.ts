@@ -118,7 +118,10 @@ export class LeaseSizer {
     const jobsIn = (ms: number, tookMs: number): number =>
       Math.floor((started * Math.min(PREFETCH_MS, ms)) / Math.max(tookMs, Number.EPSILON));
     const aimMs = AIMED_SHARE * allowedMs;
-    const inTime = Math.max(jobsIn(aimMs, elapsedMs), jobsIn(aimMs - handoverMs, elapsedMs - handoverMs));
+    const inTime = Math.max(
+      jobsIn(aimMs, elapsedMs),
+      jobsIn(aimMs - handoverMs, elapsedMs - handoverMs),
+    );
     const grown = Math.min(MAX_BATCH_JOBS, Math.max(this.#limit, MAX_GROWTH * started));
     this.#limit = Math.max(1, Math.min(inTime, grown));
     if (hasStalled) this.#stalls += 1;
