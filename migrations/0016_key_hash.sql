@@ -3,7 +3,15 @@
 create function @schema.howdah_key_hash(payload json, path jsonb) returns bigint
 language plpgsql immutable strict as $body$
 begin
-  return hashtextextended(coalesce(@schema.howdah_payload_field(payload, path), ''), 0) >> 1;
+  if getdatabaseencoding() = 'UTF8' then
+    return hashtextextended(coalesce(@schema.howdah_payload_field(payload, path), ''), 0) >> 1;
+  end if;
+  begin
+    return hashtextextended(coalesce(@schema.howdah_payload_field(payload, path), ''), 0) >> 1;
+  exception when untranslatable_character or feature_not_supported then
+    -- An escape that the encoding lacks must not fail the add.
+    return hashtextextended('', 0) >> 1;
+  end;
 end
 $body$;
 

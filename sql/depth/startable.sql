@@ -16,7 +16,7 @@ language sql stable as $body$
       where spent.identifier = howdah_startable.identifier and key = rate_key and until > now()
     )
   ), leased (by_key) as materialized (
-    select @schema.howdah_leased_by_key(howdah_startable.task_id, policy #> '{concurrency,path}', null)
+    select @schema.howdah_leased_by_key(howdah_startable.task_id, policy #> '{concurrency,path}', null, null)
   )
   select coalesce(sum(greatest(0, least(
     jobs, (policy #> '{concurrency,limit}')::integer - coalesce((by_key -> cap_key)::integer, 0)

@@ -15,13 +15,17 @@ begin
     from @schema._private_jobs
     where task_id = search.task_id and num_nulls(locked_at) = 1 and attempts < max_attempts
       and priority = search.level and num_nonnulls(job_queue_id) = search.lane and run_at <= gates.due_at
+  ), usable as not materialized (
+    select * from waiting
+    where (flags ?| gates.forbidden_flags) is not true
+      and (gates.held_keys is null or not @schema.howdah_has_held_key(payload, search.task_id::text, gates.held_keys))
   ), hopped as (
     select key, row_number() over () as place from unnest(afters, befores) as stretch (low, high), lateral (
       with recursive hop (key, is_found) as (
         select low, false
         union all
         select hash, true from hop, lateral (
-          select hash from waiting where hash > key and hash < high order by hash limit 1
+          select hash from usable where hash > key and hash < high order by hash limit 1
         ) as next
       )
       select key from hop where is_found
@@ -31,13 +35,11 @@ begin
     select key, min(place) as place, count(*) over () as keys,
            coalesce(search.jobs_each, ceil(search.jobs::real / count(*) over ()))::bigint as share
     from (select * from hopped union all select unnest(search.first_keys), 0) as found
-    group by key
+    group by key order by 2
   )
   select job.ctid, job.turn, place, job.turn = share or keys >= search.most_keys from visited, lateral (
     select ctid, row_number() over () as turn from (
-      select ctid from waiting
-      where hash = key and (flags ?| gates.forbidden_flags) is not true
-        and (gates.held_keys is null or not @schema.howdah_has_held_key(payload, search.task_id::text, gates.held_keys))
+      select ctid from usable where hash = key
       order by run_at, id limit least(share, 1 + coalesce(rooms -> key::text, rooms -> 'others')::bigint)
     ) as front
   ) as job

@@ -32,8 +32,9 @@ begin
         select job_tid, min(turn) as turn, min(key_place) as key_place, min(age) as age from (
           select job_tid, turn, key_place, null as age from @schema.howdah_find_by_key((
             stream.task_id, stream.turns -> 'path', stream.priority, stream.lane,
-            (stream.turns #>> array['after', stream.priority::text])::bigint, wanted, null,
-            cardinality(stream.places), null
+            (stream.turns #>> array['after', stream.priority::text])::bigint,
+            -- Some keys' named queues will be locked.
+            wanted + 100 * stream.lane, null, cardinality(stream.places), null
           ), gates)
           union all
           -- What keys with few jobs leave of their shares goes to the oldest.

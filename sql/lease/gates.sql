@@ -17,5 +17,7 @@ create type @schema.howdah_gates as (
   -- Tasks with a limit that has less room than the lease wants.
   tight_task_ids integer[],
   -- As in the request.
-  turns jsonb
+  turns jsonb,
+  -- Others have the row locks of all that this lease has found so far.
+  is_contended boolean
 );

@@ -8,7 +8,6 @@ declare
   reach integer := ask.wanted + 100;
   candidates @schema.howdah_candidates;
   locks record;
-  is_contended boolean := false;
 begin
   -- Look further only if others have the row locks of all that was found.
   for round in 1 .. 4 loop
@@ -35,8 +34,10 @@ begin
       end if;
     end if;
     locks := @schema.howdah_lock_jobs(candidates, ask.wanted, ask.max_run, gates);
-    exit when locks.locked <> '{}' or not candidates.is_cut or candidates.job_tids = '{}';
-    is_contended := true;
+    exit when locks.locked <> '{}' or candidates.job_tids = '{}';
+    -- A limit may have kept the search short.
+    exit when not candidates.is_cut and (gates.limits is null or gates.is_contended);
+    gates.is_contended := true;
     gates.closed_queue_ids := gates.closed_queue_ids || locks.tried_queue_ids;
     reach := 4 * reach;
   end loop;
@@ -44,7 +45,7 @@ begin
   job_tids := @schema.howdah_within_limits(locks.locked, ask, places);
   rest := case
     when ask.bookmark_priority is not null then 'more'
-    when job_tids = '{}' then case when candidates.job_tids <> '{}' or is_contended then 'contended' end
+    when job_tids = '{}' then case when candidates.job_tids <> '{}' or gates.is_contended then 'contended' end
     when cardinality(locks.locked) < cardinality(candidates.job_tids) or candidates.is_cut then 'more'
     -- Whatever makes room under a cap wakes the nodes, but a budget may be larger than this node knows.
     when cardinality(job_tids) < cardinality(locks.locked) and exists (

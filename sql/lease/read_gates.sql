@@ -6,7 +6,8 @@ declare
   gates @schema.howdah_gates := (
     ask.task_ids, coalesce(ask.node_now, statement_timestamp()), ask.forbidden_flags,
     ask.flags_may_change, ask.held_task_ids, ask.held_keys, '{}',
-    @schema.howdah_has_indexes('howdah_jobs_by_task', 'howdah_jobs_by_queue'), ask.limits, '{}', ask.turns
+    @schema.howdah_has_indexes('howdah_jobs_by_task', 'howdah_jobs_by_queue'), ask.limits, '{}', ask.turns,
+    false
   );
 begin
   if exists (select from @schema.howdah_pauses where kind in ('task', 'queue')) then

@@ -16,7 +16,7 @@ begin
              jsonb_object_agg(key, true) filter (where room <= 0) as full_keys
       from (
         select key, (cap -> 'limit')::integer - value::integer as room
-        from jsonb_each(@schema.howdah_leased_by_key(id::integer, cap -> 'path', ask.done_ids))
+        from jsonb_each(@schema.howdah_leased_by_key(id::integer, cap -> 'path', ask.node_id, ask.done_ids))
         where cap is not null
       ) as leased
     ) as cap_rooms

@@ -13,14 +13,17 @@ begin
   on conflict (bucket) do update set bucket = current.bucket
   returning counts into live;
   now_ms := floor(date_part('epoch', clock_timestamp()) * 1e3);
+  slot := (now_ms + hold_ms + window_ms) / step_ms * step_ms + step_ms;
 
-  select coalesce(jsonb_object_agg(key, value), '{}'), coalesce(sum(value::integer), 0)
-  into live, used
-  from jsonb_each(live) where key::bigint > now_ms and value::integer > 0;
+  -- Starts that were made under a longer window count for no longer than one made now.
+  select coalesce(jsonb_object_agg(lapses_at, starts), '{}'), coalesce(sum(starts), 0) into live, used
+  from (
+    select least(key::bigint, slot), sum(value::integer) from jsonb_each(live)
+    where key::bigint > now_ms and value::integer > 0 group by 1
+  ) as counted (lapses_at, starts);
 
   granted := greatest(least(wanted, start_limit - used), 0);
   remaining := greatest(start_limit - used - granted, 0);
-  slot := (now_ms + hold_ms + window_ms) / step_ms * step_ms + step_ms;
   if granted > 0 then
     live := live || jsonb_build_object(slot, coalesce((live -> slot::text)::integer, 0) + granted);
   end if;

@@ -31,8 +31,8 @@ begin
       raise exception 'A concurrency cap needs default_transaction_isolation to be "read committed"';
     end if;
     perform pg_advisory_xact_lock(hashtext('howdah cap'), task.id::integer);
-    leased := leased
-      || jsonb_build_object(task.id, @schema.howdah_leased_by_key(task.id::integer, task.path, ask.done_ids));
+    leased := leased || jsonb_build_object(
+      task.id, @schema.howdah_leased_by_key(task.id::integer, task.path, ask.node_id, ask.done_ids));
   end loop;
 
   return array(

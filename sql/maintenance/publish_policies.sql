@@ -34,6 +34,10 @@ begin
           where identifier = task.identifier and fingerprint = task.fingerprint
         ), '-infinity')
     );
+    -- What was spent under another limit says nothing of this one.
+    delete from @schema.howdah_spent_budgets where identifier = task.identifier and (
+      select policy -> 'rateLimit' from @schema.howdah_task_policies where identifier = task.identifier
+    ) is distinct from task.policy -> 'rateLimit';
     if task.policy is null then
       delete from @schema.howdah_task_policies where identifier = task.identifier;
     else

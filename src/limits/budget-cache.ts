@@ -58,13 +58,17 @@ export class BudgetCache {
     return stale.filter(({ remaining, budget }) => remaining < budget.limit / 2);
   }
 
-  /** When the first spent budget may have room again. */
+  /** When the first spent budget is sure to have room again. The polls find those that have it early. */
   nextOpening(): number {
     let first = Infinity;
-    for (const { remaining, staleAt } of this.#readings.values()) {
-      if (remaining === 0) first = Math.min(first, staleAt);
+    for (const { remaining, changesAt } of this.#readings.values()) {
+      if (remaining === 0) first = Math.min(first, changesAt);
     }
     return first;
+  }
+
+  clear(): void {
+    this.#readings.clear();
   }
 
   gateFor(task: string): Gate {

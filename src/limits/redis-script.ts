@@ -73,20 +73,21 @@ if kept_until and redis.call('EXISTS', bucket) == 0 then
   count(math.min(tonumber(kept_until), now + ${MAX_AMNESIA_MS}), limit)
 end
 
+local slot = slot_after(hold + window)
 local used, first = 0, math.huge
 local counts = redis.call('HGETALL', bucket)
 for at = 1, #counts, 2 do
-  local slot, starts = tonumber(counts[at]), tonumber(counts[at + 1])
-  if slot <= now or starts <= 0 then
-    redis.call('HDEL', bucket, counts[at])
-  else
-    used, first = used + starts, math.min(first, slot)
+  local lapses_at, starts = tonumber(counts[at]), tonumber(counts[at + 1])
+  if lapses_at <= now or lapses_at > slot or starts <= 0 then redis.call('HDEL', bucket, counts[at]) end
+  if lapses_at > now and starts > 0 then
+    -- Starts that were made under a longer window count for no longer than one made now.
+    if lapses_at > slot then count(slot, starts) end
+    used, first = used + starts, math.min(first, lapses_at, slot)
   end
 end
 if used == 0 then redis.call('ZREM', index, bucket) end
 
 local granted = math.max(math.min(wanted, limit - used), 0)
-local slot = slot_after(hold + window)
 if granted > 0 then
   count(slot, granted)
   first = math.min(first, slot)

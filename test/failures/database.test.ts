@@ -1,4 +1,5 @@
 import pg from "pg";
+import { defineTask } from "howdah";
 import { expect, onTestFinished, test } from "vitest";
 
 import { uniqueName } from "../support/database.ts";
@@ -334,7 +335,7 @@ test("connects that are refused as too many are tried again", async () => {
   expect(ran).toBe(60);
 });
 
-test("an error that the database's encoding cannot hold is still recorded", async () => {
+async function latinQueue() {
   const outer = await testQueue();
   const name = uniqueName("latin");
   await outer.query(
@@ -343,7 +344,30 @@ test("an error that the database's encoding cannot hold is still recorded", asyn
   onTestFinished(() => outer.query(`drop database ${name}`));
   const url = Object.assign(new URL(outer.connectionString), { pathname: name });
   url.searchParams.set("options", "-c client_encoding=UTF8");
-  const queue = await testQueue({ url: url.href });
+  return testQueue({ url: url.href });
+}
+
+test("an escape that the database's encoding lacks stops neither an add nor a task with keys", async () => {
+  const queue = await latinQueue();
+  let runs = 0;
+  const options = {
+    fairBy: "name",
+    concurrency: { limit: 1, key: "name" },
+    run: () => void runs++,
+  };
+  const add = () => queue.query("select @schema.add_job('work', $1)", ['{"name": "\\u4e2d"}']);
+  await add();
+  await startNode(queue, { taskList: { work: defineTask("work", options) } });
+  await until(() =>
+    queue.count("pg_index where indisvalid and indexrelid::regclass::text ~ 'by_key'"),
+  );
+  await Promise.all([add(), add()]);
+  await queue.drained();
+  expect(runs).toBe(3);
+});
+
+test("an error that the database's encoding cannot hold is still recorded", async () => {
+  const queue = await latinQueue();
   await queue.add({ task: "work" });
   await startNode(queue, { taskList: { work: () => Promise.reject(new Error("no 象")) } });
   await until(async () => (await queue.jobs())[0].last_error === "no \\u8c61");

@@ -112,3 +112,32 @@ test("a node that may not migrate keeps its limits without the index, and names 
   await howdah([...flagsFor(queue), "--schema-only"]).exited;
   expect(await keyIndexes(queue)).toHaveLength(1);
 });
+
+test("a job is found behind a backlog that a limit on another field holds", async () => {
+  const queue = await testQueue();
+  const task = {
+    concurrency: { limit: 1, key: "name" },
+    rateLimit: { limit: 1, per: "1h", key: "user" },
+  };
+  const busy = (user) => ({ task: "task", name: "busy", user, waitFor: "never", heedsAbort: true });
+  await startNode(queue, { taskDirectory: definedTasks({ task }), concurrency: 2 });
+  await indexed(queue, 2);
+  await queue.add(times(3_000, busy));
+  await queue.seen("start", "busy");
+  for (const user of ["a", "b", "c"]) {
+    await queue.add({ task: "task", name: user, user });
+    await queue.seen("end", user);
+  }
+});
+
+test.each([[{ concurrency: 1 }], [{ concurrency: { limit: 1, key: "name" } }]])(
+  "rows that an application has locked do not stop a task with %j",
+  async (task) => {
+    const queue = await testQueue();
+    await queue.add(times(300, () => ({ task: "task", name: "one" })));
+    const session = await openSession(queue);
+    await session.query("begin; select from @schema._private_jobs where id <= 3 for update");
+    await startNode(queue, { taskDirectory: definedTasks({ task }), concurrency: 4 });
+    await queue.seen("end", "one", 10).finally(() => session.query("commit"));
+  },
+);

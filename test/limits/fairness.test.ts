@@ -118,6 +118,33 @@ test("turns and a cap for the whole task hold together", async () => {
   expect(peakConcurrency(queue.journal())).toBe(2);
 });
 
+test("under a cap of one, every one of many tenants has a turn in each round", async () => {
+  const queue = await testQueue();
+  const { go } = await start(queue, { concurrency: 20 }, { concurrency: 1 });
+  const sizes = Object.fromEntries(times(20, (n) => [`tenant ${n}`, 6]));
+  await queue.add(Object.keys(sizes).flatMap((name) => jobsOf(name, 6)));
+  await go();
+  await queue.drained();
+  expect(greatestLead(queue.names("start"), sizes)).toBeLessThanOrEqual(2);
+});
+
+test.each([
+  ["a forbidden flag", {}, { flags: ["forbidden"] }],
+  ["a paused queue", { queue: "greedy" }, { queue: "paused" }],
+])("keys that wait on %s do not stop the turns", async (_cause, lane, blocked) => {
+  const queue = await testQueue();
+  await (await utilsFor(queue)).pause({ queue: "paused" });
+  const { go } = await start(queue, { forbiddenFlags: ["forbidden"] });
+  await queue.add(
+    jobsOf("greedy", 500, { sleepMs: 60, ...lane }),
+    times(30, (n) => ({ task: "fair", name: `blocked ${n}`, ...blocked })),
+    jobsOf("modest", 1, { queue: lane.queue && "modest" }),
+  );
+  await go();
+  await queue.seen("start", "modest");
+  expect(queue.names("start").indexOf("modest")).toBeLessThan(4);
+});
+
 test("any payload has a key, and those without the field share one", async () => {
   const queue = await testQueue();
   const { go } = await start(queue);

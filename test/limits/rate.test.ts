@@ -1,5 +1,8 @@
+import { EventEmitter } from "node:events";
+
 import { describe, expect, test } from "vitest";
 
+import { now, timePasses } from "../scheduling/support.ts";
 import { definedTasks } from "../support/application.ts";
 import { freePort, ownRedis } from "../support/network.ts";
 import { MODES, startNode } from "../support/nodes.ts";
@@ -142,4 +145,41 @@ describe.each(MODES)("a job that waits on a limit, $mode", ({ threads }) => {
     await db.drained();
     expect(db.names("start")).toEqual(jobs.map((job) => job.name));
   });
+});
+
+test("a changed limit applies at once, to the jobs and to the depth", async () => {
+  const db = await testQueue();
+  const startWith = (rateLimit) =>
+    startNode(db, { taskDirectory: definedTasks({ task: { rateLimit } }) });
+  const hourly = await startWith({ limit: 20, per: "1h" });
+  await db.add(times(40, () => ({ task: "task" })));
+  await db.seen("end", undefined, 20);
+  await until(async () => (await depthOf(db)) === 0);
+  await hourly.stop();
+
+  const raised = await startWith({ limit: 1_000, per: "1h" });
+  await db.drained();
+  await raised.stop();
+  await db.add(times(20, () => ({ task: "task" })));
+  expect(await depthOf(db)).toBe(20);
+  await startWith({ limit: 10, per: "1s" });
+  await db.drained();
+});
+
+test("a node whose keys are all spent looks once in each poll interval", async () => {
+  const db = await testQueue();
+  const events = new EventEmitter();
+  const taskDirectory = definedTasks({ task: { rateLimit: { limit: 1, per: "1h", key: "name" } } });
+  await startNode(db, { taskDirectory, concurrency: 8, pollInterval: 500, events });
+  for (let group = 0; group < 30; group++) {
+    await db.add(times(30, (n) => ({ task: "task", name: `tenant ${group} ${n % 10}` })));
+    await db.seen("end", undefined, 10 * (group + 1));
+  }
+  await until(async () => (await db.locks()) === 0);
+  let looks = 0;
+  events.on("worker:getJob:start", () => (looks += 1));
+  const began = now();
+  await timePasses(1_500);
+  expect(looks).toBeLessThanOrEqual((now() - began) / 500 + 3);
+  expect(db.journal("start")).toHaveLength(300);
 });

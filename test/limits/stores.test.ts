@@ -58,6 +58,15 @@ function conformance(open) {
     expect((await reserve(store, 0)).remaining).toBe(8);
   });
 
+  test("starts made under a longer window count for no longer than the new one", async () => {
+    const store = (await open())();
+    await reserve(store, 10);
+    const shorter = { windowMs: 200, holdMs: 100 };
+    const refused = await reserve(store, 1, shorter);
+    expect([refused.granted, refused.nextInMs <= 301]).toEqual([0, true]);
+    await until(async () => (await reserve(store, 10, shorter)).granted === 10);
+  });
+
   test("a lowered limit counts the starts made under the old one", async () => {
     const store = (await open())();
     await reserve(store, 8);

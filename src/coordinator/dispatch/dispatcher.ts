@@ -42,6 +42,8 @@ export class Dispatcher {
   #ready = 0;
   #ticker: NodeJS.Timeout | undefined;
   #tickAt = Infinity;
+  /** Only the light thread answers. */
+  #isCrowded = false;
   #isAdvanceDue = false;
   #isDraining = false;
   #isStopped = false;
@@ -69,7 +71,7 @@ export class Dispatcher {
   /** What the light thread could start, while no other thread answers. */
   lightRoom(now: number): Pick<Room, "freeSlots" | "heldTaskIds"> | undefined {
     const { slots, lightThread } = this.#parts;
-    if (!lightThread.executor(now) || this.#hasAnsweringThread(now, ANSWER_MS)) return undefined;
+    if (!this.#isCrowdedAt(now)) return undefined;
     const waiting = [...this.#batches.values()].flatMap((each) =>
       each.waitingAmong(lightThread.takes),
     );
@@ -132,6 +134,7 @@ export class Dispatcher {
   /** Reads from the claims which jobs have started, finished or been withdrawn. */
   collect(): void {
     const now = monotonicNow();
+    this.#isCrowded = this.#isCrowdedAt(now);
     this.#withdrawLate(now);
     const changes: Changes = { started: [], finished: [], withdrawn: [] };
     for (const batch of this.#batches.values()) batch.look(now, changes);
@@ -159,6 +162,11 @@ export class Dispatcher {
     for (const batch of batches.reverse()) batch.withdrawFrom(late.ticket);
   }
 
+  #isCrowdedAt(now: number): boolean {
+    const hasLightThread = this.#parts.lightThread.executor(now) !== undefined;
+    return hasLightThread && !this.#hasAnsweringThread(now, ANSWER_MS);
+  }
+
   #hasAnsweringThread(now: number, withinMs: number): boolean {
     return this.#parts.pool.regular().some((executor) => executor.silentMs(now) < withinMs);
   }
@@ -183,8 +191,12 @@ export class Dispatcher {
     if (job.run) job.run.unended -= 1;
     const ranMs = job.startedAt === undefined ? undefined : (batch.claims.ranMs[index] ?? 0);
     if (ranMs !== undefined) {
-      this.#parts.sizer.jobEnded(job.startedAt ?? 0, ranMs, job.run !== undefined);
-      this.#parts.lightThread.jobEnded(job);
+      const { sizer, lightThread } = this.#parts;
+      // The light thread's pace would have the node prefetch heavy jobs.
+      if (!this.#isCrowded || !lightThread.takes(job)) {
+        sizer.jobEnded(job.startedAt ?? 0, ranMs, job.run !== undefined);
+      }
+      lightThread.jobEnded(job);
       this.#context.events.emit("jobEnded", job, ending, ranMs);
     }
     this.#parts.settler.add(job, ending, ranMs);

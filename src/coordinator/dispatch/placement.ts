@@ -11,7 +11,6 @@ export const ANSWER_MS = 5;
 const MAX_SILENCE_MS = 100;
 /** On a regular thread, a light job would be held up by the next heavy one. */
 const HEAD_START_MS = 10;
-const ALL_SLOTS = 2 ** 31 - 1;
 
 interface PlacementParts {
   readonly slots: Slots;
@@ -25,8 +24,8 @@ export interface Candidate {
 }
 
 export function offerBatches(batches: readonly Batch[], parts: PlacementParts, now: number): void {
-  const { slots, pool, lightThread } = parts;
-  const open = offerLightJobs(batches, lightThread, now);
+  const { slots, pool } = parts;
+  const open = offerLightJobs(batches, parts, now);
   const waiting = open.reduce((sum, batch) => sum + batch.waiting, 0);
   const candidates = pool.regular().map((executor) => {
     return { executor, running: executor.status.running, silentMs: executor.silentMs(now) };
@@ -42,12 +41,13 @@ export function offerBatches(batches: readonly Batch[], parts: PlacementParts, n
 /** Returns the batches that the regular threads may have too. */
 function offerLightJobs(
   batches: readonly Batch[],
-  lightThread: LightThread,
+  { slots, pool, lightThread }: PlacementParts,
   now: number,
 ): readonly Batch[] {
   const executor = lightThread.executor(now);
   if (executor === undefined) return batches;
-  executor.status.share = ALL_SLOTS;
+  // Each regular thread can always have a slot, for a heavy job of a better priority.
+  executor.status.share = Math.max(1, slots.inUse + slots.free - pool.regular().length);
   return batches.filter((batch) => {
     const indexes = batch.waitingAmong(lightThread.takes);
     if (indexes.length === 0) return true;

@@ -78,11 +78,16 @@ export class Duty {
     return this.#holder !== undefined && this.#holder !== this.#name;
   }
 
-  /** Takes note of a notification. Returns whether a peer is expected to answer it. */
+  /** Takes note of a notification. Returns whether the node need not lease for it. */
   defers(payload: string): boolean {
+    const before = this.#heard;
     this.#heard = { tag: payload.slice(0, TAG_LENGTH), heardAt: monotonicNow() };
     if (this.isWithPeer && this.#leftToPeer.push(this.#heard) === 1) this.#awaitAck();
-    return this.isWithPeer;
+    if (!payload.includes(this.#context.identity.id)) return this.isWithPeer;
+    // It tells of the node's own write, for which the settler has had it lease already.
+    if (this.#leasing === before) this.#leasing = this.#heard;
+    if (this.#answered === before) this.#acknowledgeSoon();
+    return true;
   }
 
   #acknowledgeSoon(): void {

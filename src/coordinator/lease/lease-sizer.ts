@@ -156,7 +156,7 @@ export class LeaseSizer {
 
   #prefetch(now: number): number {
     const isFlowing = this.#busyMsSinceEnd <= PREFETCH_MS && now - this.#lastEndAt <= IDLE_MS;
-    if (!isFlowing || this.#stalls > 0 || this.#recentMs === 0) return 0;
-    return Math.floor((PREFETCH_MS * this.#recentJobs) / this.#recentMs);
+    if (!isFlowing || this.#stalls > 0) return 0;
+    return Math.floor((PREFETCH_MS * this.#recentJobs) / Math.max(this.#recentMs, Number.EPSILON));
   }
 }

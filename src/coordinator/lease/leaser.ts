@@ -74,9 +74,7 @@ export class Leaser implements Service {
     this.#refusals = new Refusals("lease jobs", context);
     context.events.on("workAvailable", () => this.#wake());
     context.events.on("jobsAnnounced", (payload) => {
-      const isDeferred = parts.duty?.defers(payload);
-      // The settler has told of this node's own writes already.
-      if (!isDeferred && !payload.includes(context.identity.id)) this.#wake();
+      if (!parts.duty?.defers(payload)) this.#wake();
     });
     context.events.on("capFreed", () => this.#expectWork());
     context.events.on("progress", () => this.#leaseIfWorthwhile());

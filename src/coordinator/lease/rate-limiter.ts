@@ -60,6 +60,8 @@ export class RateLimiter {
     this.#db = db;
     this.#dispatcher = dispatcher;
     this.retries = new RetryState("check rate limits, so limited tasks wait", context.logger);
+    // Their limits may have changed.
+    context.events.on("tasksLoaded", () => this.#budgets.clear());
     this.#confirmer.start(Infinity);
     this.#prober.start(Infinity);
   }
