@@ -58,6 +58,21 @@ export default defineConfig(
     },
   },
   {
+    files: ["src/**/*.ts"],
+    ignores: ["src/dashboard/**"],
+    rules: {
+      "no-restricted-globals": [
+        "error",
+        ...["setTimeout", "clearTimeout", "setInterval", "clearInterval", "setImmediate"].map(
+          (name) => ({
+            name,
+            message: "Import it from node:timers: an application's tests may have faked this one.",
+          }),
+        ),
+      ],
+    },
+  },
+  {
     files: ["src/dashboard/**/*.ts"],
     languageOptions: { globals: globals.browser },
     rules: {

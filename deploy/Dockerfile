@@ -16,6 +16,8 @@ COPY package.json package-lock.json ./
 RUN npm ci --ignore-scripts
 COPY build.js tsconfig.json ./
 COPY src src
+COPY migrations migrations
+COPY sql sql
 RUN node build.js
 
 FROM ${NODE_IMAGE} AS package
@@ -23,10 +25,8 @@ WORKDIR /howdah
 COPY package.json package-lock.json ./
 RUN npm ci --ignore-scripts --omit=dev
 COPY LICENSE ./
-COPY migrations migrations
-COPY sql sql
 # COPY gives files to root and keeps their modes, so a strict umask would hide them from the user.
-RUN chmod -R a+rX LICENSE package*.json migrations sql
+RUN chmod -R a+rX LICENSE package*.json
 
 FROM ${NODE_IMAGE} AS installed-app
 WORKDIR /app

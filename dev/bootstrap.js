@@ -36,10 +36,13 @@ function isInstalled(folder) {
 
 /** Changes whenever an input of the build does. */
 function describeSources() {
-  const sourceFiles = readdirSync("src", { recursive: true }).map((name) => path.join("src", name));
+  const sourceFiles = ["src", "sql", "migrations"].flatMap((folder) =>
+    readdirSync(folder, { recursive: true }).map((name) => path.join(folder, name)),
+  );
   return [
     ...sourceFiles.sort(),
     "build.js",
+    "package.json",
     "tsconfig.json",
     "tsconfig.build.json",
     "package-lock.json",

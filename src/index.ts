@@ -26,13 +26,18 @@ export type {
   Worker,
   WorkerEventMap,
   WorkerEvents,
-  WorkerPluginContext,
   WorkerPool,
 } from "./graphile/event-types.ts";
 export { makeForbiddenFlags } from "./api/forbidden-flags.ts";
 export { makeAdminHandler } from "./api/mounted-admin.ts";
 export type { AdminHandler } from "./api/mounted-admin.ts";
-export { WorkerPreset } from "./api/options.ts";
+export type {
+  CompiledSharedOptions,
+  FileDetails,
+  WorkerPluginBaseContext,
+  WorkerPluginContext,
+} from "./graphile/plugin-types.ts";
+export { WorkerPreset } from "./graphile/worker-options.ts";
 export type {
   ForbiddenFlagsFn,
   RunnerOptions,

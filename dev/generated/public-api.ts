@@ -14,7 +14,10 @@ const inProject = (path: string): string =>
 
 export const PUBLIC_API_FILE = inProject("public-api.txt");
 
-const ENTRIES = { howdah: "dist/index.d.ts", "howdah/testing": "dist/testing/index.d.ts" };
+const ENTRIES = {
+  howdah: "dist/types/index.d.ts",
+  "howdah/testing": "dist/types/testing/index.d.ts",
+};
 const SQL_FUNCTION = /create or replace function @schema\.([^]*?returns \S+)/g;
 
 /** All that a program may rely on, but for the metrics, which docs/monitoring.md lists. */

@@ -1,4 +1,6 @@
-// The files of a user's application, for each module system.
+// A typed application with threads, for each module system.
+
+import type { Project } from "./project.ts";
 
 const PROGRAM = `
 import assert from "node:assert";
@@ -22,8 +24,7 @@ async function main(): Promise<void> {
 void main();
 `;
 
-export const APPLICATION: Record<string, string> = {
-  "package.json": JSON.stringify({ name: "application", private: true }),
+const FILES = {
   "tsconfig.json": JSON.stringify({
     compilerOptions: { strict: true, module: "nodenext", target: "esnext", types: ["node"] },
     files: ["program.mts", "program.cts"],
@@ -41,4 +42,16 @@ export const APPLICATION: Record<string, string> = {
     import { threadId } from "node:worker_threads";
     import { defineTask } from "howdah";
     export default defineTask("typescript", { run: (): number => threadId });`,
+};
+
+export const application: Project = {
+  name: "application",
+  files: FILES,
+  packages: ["typescript@6.0", "@types/node@20"],
+  prepare: ["tsc"],
+  checks: [
+    "howdah migrate",
+    "node program.mjs 127.0.0.1:$PORT",
+    "node program.cjs 127.0.0.1:$PORT",
+  ],
 };

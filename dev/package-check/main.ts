@@ -1,6 +1,7 @@
 // `npm run check-package`: installs the package as users do, outside the checkout, and runs it on each
 // Node release that it supports. It needs the npm registry. The git URL gives what is committed.
-import { execFile } from "node:child_process";
+// Arguments name the projects to try; without any, all are.
+import { exec } from "node:child_process";
 import { mkdir, mkdtemp, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import path from "node:path";
@@ -11,60 +12,103 @@ import { freePort } from "../../src/support/free-port.ts";
 import { withScratchDatabase } from "../scratch-database.ts";
 import type { ScratchDatabase } from "../scratch-database.ts";
 import { runScript } from "../script.ts";
-import { APPLICATION } from "./application.ts";
+import { sideBySide, underItsName } from "./alias.ts";
+import { application } from "./application.ts";
+import type { Project } from "./project.ts";
+import { tools } from "./tools.ts";
 
-const PROJECT = fileURLToPath(new URL("../..", import.meta.url));
+const CHECKOUT = fileURLToPath(new URL("../..", import.meta.url));
 const NODE_RELEASES = [20, 22, 24];
-const INSTALL = ["install", "--no-audit", "--no-fund"];
+const STEP_TIMEOUT_MS = 600_000;
+const FROM_GIT = "application-from-git";
+const PROJECTS = [
+  application,
+  { ...application, name: FROM_GIT },
+  ...tools,
+  underItsName(),
+  sideBySide,
+];
 
 await runScript("package check", async (signal) => {
   const folder = await mkdtemp(path.join(tmpdir(), "howdah-package-"));
-  const exec = async (cwd: string, [file = "", ...args]: string[], env = {}): Promise<string> => {
-    const options = { cwd, signal, env: { ...process.env, ...env } };
-    const { stdout } = await promisify(execFile)(file, args, options).catch((error: unknown) => {
+
+  async function shell(cwd: string, command: string, env: NodeJS.ProcessEnv = {}): Promise<string> {
+    const PATH = [env.PATH ?? [], `${cwd}/node_modules/.bin`, process.env.PATH]
+      .flat()
+      .join(path.delimiter);
+    const quiet = { npm_config_audit: "false", npm_config_fund: "false" };
+    const options = {
+      cwd,
+      signal,
+      timeout: STEP_TIMEOUT_MS,
+      env: { ...process.env, ...quiet, ...env, PATH },
+    };
+    const { stdout } = await promisify(exec)(command, options).catch((error: unknown) => {
       const { message, stdout: output } = error as Error & { stdout: string };
-      throw new Error(`${message}${output}`);
+      throw new Error(`In ${path.basename(cwd)}: ${message}${output}`);
     });
     return stdout.trim();
-  };
-
-  async function installNodes(): Promise<string[]> {
-    const binary = `node-${process.platform}-${process.arch}`;
-    const names = NODE_RELEASES.map((release) => `node${release}@npm:${binary}@${release}`);
-    const place = path.join(folder, "nodes");
-    await exec(folder, ["npm", ...INSTALL, "--prefix", place, "--no-bin-links", ...names]);
-    return NODE_RELEASES.map((release) => `${place}/node_modules/node${release}/bin/node`);
   }
 
-  async function installApplication(name: string, source: string): Promise<string> {
+  async function installNodes(): Promise<void> {
+    const binary = `node-${process.platform}-${process.arch}`;
+    const names = NODE_RELEASES.map((release) => `node${release}@npm:${binary}@${release}`);
+    await shell(folder, `npm install --prefix nodes --no-bin-links ${names.join(" ")}`);
+  }
+
+  async function install(
+    { name, files, packages, prepare }: Project,
+    source: string,
+  ): Promise<string> {
     const cwd = path.join(folder, name);
-    await mkdir(path.join(cwd, "tasks"), { recursive: true });
-    for (const [file, text] of Object.entries(APPLICATION)) await writeFile(`${cwd}/${file}`, text);
-    await exec(cwd, ["npm", ...INSTALL, source, "typescript@6.0", "@types/node@20"]);
-    await exec(cwd, ["npx", "tsc"]);
+    for (const [file, text] of Object.entries({
+      "package.json": '{ "private": true }',
+      ...files,
+    })) {
+      await mkdir(path.dirname(`${cwd}/${file}`), { recursive: true });
+      await writeFile(`${cwd}/${file}`, text);
+    }
+    await shell(cwd, `npm install "$SOURCE" ${packages.join(" ")}`, { SOURCE: source });
+    for (const command of prepare) await shell(cwd, command);
     return cwd;
   }
 
-  function tryOut(database: ScratchDatabase, cwd: string, node: string): Promise<void> {
-    return database.withSchema("howdah_package", async (schema) => {
-      const env = { DATABASE_URL: database.url, HOWDAH_SCHEMA: schema };
-      await exec(cwd, [node, "node_modules/.bin/howdah", "migrate"], env);
-      for (const program of ["program.mjs", "program.cjs"]) {
-        await exec(cwd, [node, program, `127.0.0.1:${await freePort()}`], env);
-      }
-      console.log(`ok  ${path.basename(cwd)}, Node ${await exec(cwd, [node, "--version"])}`);
-    });
+  async function check(
+    { pool, url }: ScratchDatabase,
+    { name, checks }: Project,
+    cwd: string,
+  ): Promise<void> {
+    for (const release of checks.length > 0 ? NODE_RELEASES : []) {
+      const database = `${name}-${release}`;
+      await pool.query(`create database "${database}"`);
+      const env = {
+        DATABASE_URL: Object.assign(new URL(url), { pathname: database }).href,
+        PATH: `${folder}/nodes/node_modules/node${release}/bin`,
+      };
+      for (const command of checks)
+        await shell(cwd, command, { ...env, PORT: String(await freePort()) });
+    }
+    console.log(`ok  ${name}`);
   }
 
   try {
-    const nodes = await installNodes();
-    const packed = await exec(PROJECT, ["npm", "pack", "--silent", "--pack-destination", folder]);
-    const applications = [
-      await installApplication("from-tarball", path.join(folder, packed)),
-      await installApplication("from-git", `git+${pathToFileURL(PROJECT).href}`),
-    ];
+    const names = process.argv.slice(2);
+    const unknown = names.find((name) => !PROJECTS.some((project) => project.name === name));
+    if (unknown) throw new Error(`no project is named "${unknown}"`);
+    await installNodes();
+    const packed = await shell(CHECKOUT, 'npm pack --silent --pack-destination "$TO"', {
+      TO: folder,
+    });
     await withScratchDatabase(undefined, async (database) => {
-      for (const cwd of applications) for (const node of nodes) await tryOut(database, cwd, node);
+      for (const project of PROJECTS.filter(
+        ({ name }) => names.length === 0 || names.includes(name),
+      )) {
+        const source =
+          project.name === FROM_GIT
+            ? `git+${pathToFileURL(CHECKOUT).href}`
+            : path.join(folder, packed);
+        await check(database, project, await install(project, source));
+      }
     });
   } finally {
     await rm(folder, { recursive: true, force: true });

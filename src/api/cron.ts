@@ -17,7 +17,11 @@ export async function getCronItems(
   options: SharedOptions,
   crontabPath: string,
 ): Promise<WatchedCronItems> {
-  const items = await readCrontabFile(resolveSetup({ ...options, crontabFile: crontabPath }));
+  const setup = resolveSetup(options);
+  const items = await readCrontabFile({
+    ...setup,
+    settings: { ...setup.settings, crontabFile: crontabPath },
+  });
   return { items, release: () => undefined };
 }
 
@@ -29,7 +33,8 @@ export function crontabPathOf({ settings }: Setup): string {
 export async function crontabOf(setup: Setup): Promise<Crontab> {
   const { crontab, parsedCronItems } = setup.options;
   if (parsedCronItems) return { items: checkParsedItems(parsedCronItems) };
-  if (typeof crontab === "string") return { items: parseCrontab(crontab) };
+  if (typeof crontab === "string" && (crontab !== "" || !setup.options.crontabFile))
+    return { items: parseCrontab(crontab) };
   const file = { path: crontabPathOf(setup), read: () => readCrontabFile(setup) };
   return { items: await file.read(), file };
 }
@@ -40,7 +45,7 @@ async function readCrontabFile(setup: Setup): Promise<ParsedCronItem[]> {
     return await readCrontab(path);
   } catch (error) {
     if (codeOf(error) !== "ENOENT") throw error;
-    if (setup.settings.crontabFile)
+    if (path !== resolve("crontab"))
       setup.logger.warn(`There is no crontab at ${path}: cron is off.`);
     return [];
   }

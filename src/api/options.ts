@@ -130,24 +130,9 @@ declare global {
       getQueueNameBatchDelay?: number;
     }
 
-    // As graphile-config declares them, so that the two can be merged.
-    interface Plugins {
-      [name: string & {}]: true;
-    }
-    interface Plugin {
-      name: keyof GraphileConfig.Plugins;
-      version?: string;
-      description?: string;
-    }
     interface Preset {
-      extends?: readonly Preset[];
-      plugins?: Plugin[];
-      disablePlugins?: readonly (keyof GraphileConfig.Plugins)[];
       worker?: WorkerOptions;
       howdah?: Pick<RunnerOptions, OptionKey>;
     }
   }
 }
-
-/** Holds the defaults, which apply anyway. For presets that extend it. */
-export const WorkerPreset: GraphileConfig.Preset = {};

@@ -3,12 +3,12 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { Connections } from "../db/connections.ts";
 import type { BuildOptions } from "../db/index-build.ts";
 import type { ParsedCronItem } from "../cron/types.ts";
-import { adaptNode } from "../graphile/worker-pool.ts";
+import { migrateThroughPlugins } from "../graphile/migration-hooks.ts";
 import { ignore } from "../support/deferred.ts";
 import type { AddJobFunction, TaskList } from "../tasks/types.ts";
 import { crontabOf } from "./cron.ts";
 import type { WorkerEvents } from "../graphile/event-types.ts";
-import { prepareNode, startNode } from "./prepare-node.ts";
+import { preparePool, startNode } from "./prepare-node.ts";
 import type { RunnerOptions } from "./options.ts";
 import { resolveSetup } from "./setup.ts";
 import type { Setup } from "./setup.ts";
@@ -34,8 +34,8 @@ export async function run(
   parsedCronItems?: ParsedCronItem[],
 ): Promise<Runner> {
   const setup = resolveSetup(options, { overrides: { taskList, parsedCronItems } });
-  const node = prepareNode(setup, { once: false, crontab: await crontabOf(setup) });
-  const { pool, events } = adaptNode(node, setup, true);
+  const request = { once: false, crontab: await crontabOf(setup) };
+  const { node, pool, events } = preparePool(setup, request, true);
   if (!(await node.start())) await pool.promise;
 
   const stop = async (reason?: string): Promise<void> => pool.gracefulShutdown(reason);
@@ -52,8 +52,8 @@ export async function run(
 
 /** Runs jobs until none is runnable. Cron does not run. */
 export async function runOnce(options: RunnerOptions, taskList?: TaskList): Promise<void> {
-  const node = await startNode(resolveSetup(options, { overrides: { taskList } }), true);
-  await node.finished;
+  const { finished } = await startNode(resolveSetup(options, { overrides: { taskList } }), true);
+  await finished();
 }
 
 /** Installs the schema, or brings it up to date. An index that open transactions hold up is left to the nodes. */
@@ -63,6 +63,7 @@ export async function runMigrations(options: RunnerOptions): Promise<void> {
 
 export async function migrateWith(setup: Setup, build: BuildOptions): Promise<void> {
   const { settings, logger, options } = setup;
+  await migrateThroughPlugins(setup);
   const connections = new Connections(settings, logger, options.pgPool);
   try {
     const isIndexed = await connections.prepareSchema();

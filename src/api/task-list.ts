@@ -1,25 +1,36 @@
 import type { Pool, PoolClient } from "pg";
 
-import { adaptNode } from "../graphile/worker-pool.ts";
+import type { CompiledSharedOptions } from "../graphile/plugin-types.ts";
+import { loadThroughHooks } from "../graphile/task-hooks.ts";
 import { ignore } from "../support/deferred.ts";
 import { discoverTasks } from "../tasks/discover.ts";
 import { isHandler, loadTasks } from "../tasks/load.ts";
-import type { Task, TaskList } from "../tasks/types.ts";
+import type { Handlers, Task, TaskList } from "../tasks/types.ts";
 import type { WorkerPool } from "../graphile/event-types.ts";
-import { prepareNode } from "./prepare-node.ts";
+import { preparePool } from "./prepare-node.ts";
 import type { RunOnceOptions, SharedOptions, WorkerPoolOptions } from "./options.ts";
 import { resolveSetup } from "./setup.ts";
+import type { Setup } from "./setup.ts";
 
 export interface WatchedTaskList {
   tasks: TaskList;
   release: () => void;
+  compiledSharedOptions: CompiledSharedOptions;
 }
 
 /** Loads a task folder into this thread. */
 export async function getTasks(options: SharedOptions, taskPath: string): Promise<WatchedTaskList> {
-  const { settings, logger } = resolveSetup(options);
-  const files = await discoverTasks({ ...settings, taskDirectory: taskPath }, logger);
-  return { tasks: Object.fromEntries(await loadTasks(files)), release: ignore };
+  const setup = resolveSetup(options);
+  const handlers = await loadTaskFolder({
+    ...setup,
+    settings: { ...setup.settings, taskDirectory: taskPath },
+  });
+  return { tasks: Object.fromEntries(handlers), release: ignore, compiledSharedOptions: setup.ctx };
+}
+
+export async function loadTaskFolder({ settings, logger, preset, ctx }: Setup): Promise<Handlers> {
+  if (preset.plugins.length > 0) return loadThroughHooks(ctx, settings, logger);
+  return loadTasks(await discoverTasks(settings, logger));
 }
 
 export function isValidTask<Name extends string = string>(value: unknown): value is Task<Name> {
@@ -52,8 +63,7 @@ function startOn(
 ): WorkerPool {
   const [pgPool, client] = "totalCount" in connection ? [connection] : [undefined, connection];
   const setup = resolveSetup(options, { overrides: { taskList, pgPool } });
-  const node = prepareNode(setup, { once, client });
-  const { pool } = adaptNode(node, setup, false);
+  const { node, pool } = preparePool(setup, { once, client, skipsMigrationHooks: true }, false);
   // A failure to start shows in the pool's promise.
   void node.start();
   return pool;

@@ -17,7 +17,7 @@ import type { Rescheduling } from "../db/admin.ts";
 import { Connections } from "../db/connections.ts";
 import type { JobInfo } from "../db/job-info.ts";
 import type { DbJob, Job } from "../db/job.ts";
-import { ignore } from "../support/deferred.ts";
+import { migrateThroughPlugins } from "../graphile/migration-hooks.ts";
 import type { Helpers, PayloadOf, TaskRef, TaskSpec } from "../tasks/types.ts";
 import type { WorkerUtilsOptions } from "./options.ts";
 import { resolveSetup } from "./setup.ts";
@@ -46,7 +46,9 @@ export async function makeWorkerUtils(options: WorkerUtilsOptions): Promise<Work
   return utilsWith(resolveSetup(options));
 }
 
-export async function utilsWith({ settings, logger, options }: Setup): Promise<WorkerUtils> {
+export async function utilsWith(setup: Setup): Promise<WorkerUtils> {
+  const { settings, logger, options } = setup;
+  await migrateThroughPlugins(setup);
   const connections = await Connections.prepared(settings, logger, options.pgPool);
   const pool = connections.applicationPool;
   const { withPgClient, addJob, addJobs } = makeServices(pool, settings, logger).helpersOn(pool);
@@ -57,7 +59,10 @@ export async function utilsWith({ settings, logger, options }: Setup): Promise<W
     addJob,
     addJobs,
     release: () => connections.close(true),
-    migrate: () => connections.prepareSchema(false).then(ignore),
+    async migrate() {
+      await migrateThroughPlugins({ ...setup, settings: { ...settings, noMigrate: false } });
+      await connections.ensureSchema(false);
+    },
     completeJobs: (ids) => completeJobs(db, ids),
     permanentlyFailJobs: (ids, reason) => permanentlyFailJobs(db, ids, reason),
     rescheduleJobs: (ids, changes) => rescheduleJobs(db, ids, changes),

@@ -25,7 +25,7 @@ export async function dev(setup: Setup, { data, dbPort }: DevFlags): Promise<voi
     if (!existsSync(tasks)) await mkdir(tasks, { recursive: true });
     const adminToken = settings.adminToken ?? randomBytes(12).toString("base64url");
     const http = settings.http ?? DEFAULT_HTTP;
-    const node = await startNode(
+    const { finished } = await startNode(
       {
         ...setup,
         settings: {
@@ -47,7 +47,7 @@ export async function dev(setup: Setup, { data, dbPort }: DevFlags): Promise<voi
     process.stderr.write(
       `\nexport DATABASE_URL=${server.url}\nSign in to ${place} with ${token}\n\n`,
     );
-    await node.finished;
+    await finished();
   } finally {
     await server.stop();
     await server.remove();

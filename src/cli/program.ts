@@ -1,6 +1,5 @@
 import { Command, Option } from "commander";
 
-import { loadConfigFile } from "../config/config-file.ts";
 import { allowedCpus } from "../config/cpus.ts";
 import {
   defaultInWords,
@@ -16,6 +15,7 @@ import type { Parser } from "../config/values.ts";
 import { crontabPathOf } from "../api/cron.ts";
 import { resolveSetup } from "../api/setup.ts";
 import type { Setup } from "../api/setup.ts";
+import { loadConfigFile } from "../graphile/config-file.ts";
 import { HowdahError, messageOf } from "../support/errors.ts";
 import { didYouMean } from "../support/nearest-name.ts";
 import { VERSION } from "../support/package.ts";
@@ -49,7 +49,7 @@ export function makeProgram(): Command {
       mode(
         "--cleanup <tasks>",
         "run any of GC_TASK_IDENTIFIERS,GC_JOB_QUEUES,DELETE_PERMAFAILED_JOBS, then exit",
-      ),
+      ).argParser((list, earlier: string | undefined) => (earlier ? `${earlier},${list}` : list)),
     )
     .argument("[command]")
     .action(async (unknown: string | undefined, modes: Modes) => {
@@ -129,6 +129,7 @@ function addSettings(program: Command): (warn?: (text: string) => void) => Promi
         explicit: (key) => given.get(key),
         preset: await loadConfigFile(config),
         defaultThreads: (jobs) => Math.min(jobs, allowedCpus()),
+        warn,
       },
     );
     warn ??= (text) => setup.logger.warn(text);

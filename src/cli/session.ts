@@ -3,6 +3,7 @@ import { clientDatabase } from "../client/services.ts";
 import { Connections } from "../db/connections.ts";
 import type { Database } from "../db/database.ts";
 import type { Setup } from "../api/setup.ts";
+import { migrateThroughPlugins } from "../graphile/migration-hooks.ts";
 import { codeOf, HowdahError, messageOf } from "../support/errors.ts";
 
 export interface Session {
@@ -12,10 +13,12 @@ export interface Session {
 
 /** Runs one command. Only one that adds jobs may install the schema: a mistyped name must not. */
 export async function inSession(
-  { settings, logger }: Setup,
+  setup: Setup,
   mayMigrate: boolean,
   command: (session: Session) => Promise<void>,
 ): Promise<void> {
+  const { settings, logger } = setup;
+  if (mayMigrate) await migrateThroughPlugins(setup);
   const noMigrate = settings.noMigrate || !mayMigrate;
   const connections = await Connections.prepared({ ...settings, noMigrate }, logger, undefined);
   try {

@@ -4,8 +4,8 @@ import { checkCleanupTasks } from "../client/cleanup.ts";
 import { startNode } from "../api/prepare-node.ts";
 import { migrateWith } from "../api/runner.ts";
 import type { Setup } from "../api/setup.ts";
-import { discoverTasks, taskPathOf } from "../tasks/discover.ts";
-import { loadTasks } from "../tasks/load.ts";
+import { loadTaskFolder } from "../api/task-list.ts";
+import { taskPathOf } from "../tasks/discover.ts";
 
 export interface Modes {
   readonly once?: true;
@@ -20,8 +20,8 @@ export async function work(setup: Setup, modes: Modes): Promise<void> {
   } else if (modes.cleanup !== undefined) {
     await cleanUp(setup, modes.cleanup);
   } else {
-    const node = await startNode(setup, modes.once === true);
-    await node.finished;
+    const { finished } = await startNode(setup, modes.once === true);
+    await finished();
   }
 }
 
@@ -33,8 +33,8 @@ async function cleanUp(setup: Setup, list: string): Promise<void> {
   try {
     // graphile-worker nodes that are running would not notice if their tasks got new ids.
     const hasTasks = tasks.includes("GC_TASK_IDENTIFIERS") && existsSync(taskPathOf(settings));
-    const handlers = await loadTasks(hasTasks ? await discoverTasks(settings, logger) : []);
-    await utils.cleanup({ tasks, taskIdentifiersToKeep: [...handlers.keys()] });
+    const names = hasTasks ? (await loadTaskFolder(setup)).keys() : [];
+    await utils.cleanup({ tasks, taskIdentifiersToKeep: [...names] });
     logger.info(`Done: ${tasks.join(", ")}`);
   } finally {
     await utils.release();

@@ -40,7 +40,8 @@ export class Producer {
     const checked = checkNewPayload(task, job);
     if (checked) await checked;
 
-    const { client, jobKeyMode = "replace" } = spec;
+    const { client } = spec;
+    const jobKeyMode = spec.jobKeyMode || "replace";
     const mayShare =
       !client && job.jobKey === null && job.policy === null && jobKeyMode === "replace";
     const row = await (mayShare
@@ -58,7 +59,7 @@ export class Producer {
     const { db, on, useNodeTime, onAdded } = this.#parts;
     const jobs: NewJob[] = [];
     for (const spec of specs) {
-      if (spec.jobKeyMode !== undefined || spec.client !== undefined) {
+      if (spec.jobKeyMode || spec.client) {
         throw new HowdahError(
           "addJobs takes jobKeyMode and client as arguments, not for each job.",
         );

@@ -20,7 +20,8 @@ export function newJob(
 ): NewJob {
   const identifier = taskNameOf(task);
   const policy = definitionOf(task)?.policy ?? {};
-  const { backoff, flags = null } = spec;
+  const { backoff } = spec;
+  const flags = spec.flags || null;
   const ownCurve = field("backoff", backoff, parseCurve);
   // Keys are derived in SQL, so that a job gets the same one however it is added.
   const derivesKey = policy.unique ?? policy.jobKeyPath;
@@ -29,10 +30,14 @@ export function newJob(
     payload: toJson(payload ?? {}, `The payload for "${identifier}"`, MAX_PAYLOAD_BYTES),
     queueName: shortText("queueName", spec.queueName || policy.queueName, 128),
     runAt:
-      field("runAt", spec.runAt ?? (useNodeTime ? new Date() : null), date)?.toISOString() ?? null,
+      field("runAt", spec.runAt || (useNodeTime ? new Date() : null), date)?.toISOString() ?? null,
     maxAttempts: field("maxAttempts", spec.maxAttempts || policy.maxAttempts, attempts),
     jobKey: shortText("jobKey", spec.jobKey, 512),
-    priority: field("priority", spec.priority ?? policy.priority, priority),
+    priority: field(
+      "priority",
+      spec.priority || (spec.priority === 0 ? 0 : policy.priority),
+      priority,
+    ),
     flags: ownCurve ? [...(flags ?? []), flagFor(ownCurve)] : flags,
     policy: derivesKey ? JSON.stringify(policy) : null,
     notify: field("notify", spec.notify, boolean) ?? true,

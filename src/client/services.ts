@@ -20,6 +20,7 @@ export interface ClientSettings {
 
 /** Long, because one call may add or delete millions of jobs. */
 const CLIENT_DEADLINE_MS = 10 * 60_000;
+const MAX_QUEUE_NAMES = 10_000;
 
 export function clientDatabase(
   source: ClientSource,
@@ -46,6 +47,7 @@ export function makeServices(
   const unprepared = clientDatabase(source, { ...settings, noPreparedStatements: true }, logger);
   const on = (client: ClientBase): Database => unprepared.through(sameClient(client));
   const shared = { batcher: new AddBatcher(db), on, useNodeTime: settings.useNodeTime, onAdded };
+  const queueNames = new Map<number, string>();
   return {
     logger,
     context: undefined,
@@ -53,12 +55,17 @@ export function makeServices(
     helpersOn(lender) {
       const clients = patient(lender);
       const own = db.through(clients);
-      return databaseHelpers(clients, own, new Producer({ ...shared, db: own }));
+      return databaseHelpers(clients, own, new Producer({ ...shared, db: own }), queueNames);
     },
   };
 }
 
-function databaseHelpers(clients: ClientSource, db: Database, producer: Producer): DatabaseHelpers {
+function databaseHelpers(
+  clients: ClientSource,
+  db: Database,
+  producer: Producer,
+  queueNames: Map<number, string>,
+): DatabaseHelpers {
   const withPgClient: WithPgClient = (callback) => borrow(clients, (client) => callback(client));
   return {
     withPgClient,
@@ -72,10 +79,18 @@ function databaseHelpers(clients: ClientSource, db: Database, producer: Producer
         if (await completeHeldJob(transaction, completionOf(result))) return result;
         throw new Error("This node no longer holds the job, so its transaction was rolled back.");
       }),
-    async queueNameOf(queueId) {
-      const name = await findQueueName(db, queueId);
-      if (name === undefined) throw new Error(`There is no queue with the id ${queueId}.`);
-      return name;
-    },
+    queueNameOf: (queueId) => queueNames.get(queueId) ?? learnQueueName(db, queueId, queueNames),
   };
+}
+
+async function learnQueueName(
+  db: Database,
+  id: number,
+  known: Map<number, string>,
+): Promise<string> {
+  const name = await findQueueName(db, id);
+  if (name === undefined) throw new Error(`There is no queue with the id ${id}.`);
+  if (known.size >= MAX_QUEUE_NAMES) known.clear();
+  known.set(id, name);
+  return name;
 }

@@ -28,7 +28,8 @@ export const OPTIONS = {
   connectionString: optional({
     flag: "-c, --connection <url>",
     stockVariable: "DATABASE_URL",
-    parse: values.connectionUrl,
+    // An empty one leaves it to the PG* variables.
+    parse: (url) => (url === "" ? undefined : values.connectionUrl(url)),
     help: "the PostgreSQL database",
     shownDefault: "DATABASE_URL, or the PG* variables",
   }),

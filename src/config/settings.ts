@@ -21,6 +21,8 @@ export interface Sources {
   /** Flags, or the options of a library call. */
   readonly explicit: Source;
   readonly file?: Source;
+  /** graphile-worker's older kind of config file, which everything else beats. */
+  readonly legacy?: Source;
   readonly environment?: NodeJS.ProcessEnv;
   readonly defaultThreads?: (concurrency: number) => number;
 }
@@ -29,15 +31,20 @@ const DEFAULT_ABORT_MS = 5_000;
 const DEFAULT_SHUTDOWN_MS = 25_000;
 
 export function resolveSettings(sources: Sources): Settings {
-  const { explicit, file, environment = process.env, defaultThreads = () => 0 } = sources;
+  const { explicit, file, legacy, environment = process.env, defaultThreads = () => 0 } = sources;
   const variable = (names: readonly (string | undefined)[]): Given | undefined => {
     const origin = names.find((name) => name !== undefined && environment[name]);
     return origin === undefined ? undefined : { value: environment[origin], origin };
   };
   const valueOf = (key: OptionKey): unknown => {
     const { parse, fallback, stockVariable } = OPTIONS[key];
-    const given =
-      explicit(key) ?? variable(variablesOf(key)) ?? file?.(key) ?? variable([stockVariable]);
+    const given = [
+      explicit(key),
+      variable(variablesOf(key)),
+      file?.(key),
+      variable([stockVariable]),
+      legacy?.(key),
+    ].find((each) => each && !isBlank(key, each.value));
     try {
       return given ? parse(given.value) : fallback;
     } catch (error) {
@@ -56,7 +63,12 @@ export function resolveSettings(sources: Sources): Settings {
       values.shutdownTimeout ?? Math.max(DEFAULT_SHUTDOWN_MS, (abortMs ?? 0) + DEFAULT_ABORT_MS),
   };
 
-  if (abortMs !== undefined && abortMs >= settings.shutdownTimeout) {
+  // The default is in every preset that extends graphile-worker's.
+  if (
+    abortMs !== undefined &&
+    abortMs !== DEFAULT_ABORT_MS &&
+    abortMs >= settings.shutdownTimeout
+  ) {
     throw new HowdahError("gracefulShutdownAbortTimeout must be shorter than shutdownTimeout.");
   }
   if (settings.deadLetter && settings.discardFailed) {
@@ -66,6 +78,11 @@ export function resolveSettings(sources: Sources): Settings {
     throw new HowdahError("minResetLockedInterval must not exceed maxResetLockedInterval.");
   }
   return settings;
+}
+
+/** What an unset variable becomes on its way to an option. An empty address must not lead to another queue. */
+function isBlank(key: OptionKey, value: unknown): boolean {
+  return Number.isNaN(value) || (value === "" && key !== "schema" && key !== "connectionString");
 }
 
 /** Reads options from an object with camelCase keys. */

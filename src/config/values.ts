@@ -173,8 +173,14 @@ export const modules: Parser<readonly (string | object)[]> = (value) => {
   throw new Error("must be a list of module paths or objects");
 };
 
+/** Also a date of Day.js or Moment, or of another realm. */
+function isDateLike(value: unknown): value is Date {
+  return typeof (value as Partial<Date> | null | undefined)?.toISOString === "function";
+}
+
 export const date: Parser<Date> = (value) => {
-  const parsed = value instanceof Date || typeof value === "string" ? new Date(value) : undefined;
+  const parsed =
+    typeof value === "string" || isDateLike(value) ? new Date(value.valueOf()) : undefined;
   if (parsed && !Number.isNaN(parsed.getTime())) return parsed;
   throw new Error("must be a valid date");
 };

@@ -131,7 +131,7 @@ export class Node {
     if (client) this.#cluster.push(giveUpWhenClosed(client, context));
     this.cron = crontab && cronService(context, chores, crontab);
     if (this.cron) this.#inner.push(this.cron);
-    if (settings.watch && options.handlers === undefined) {
+    if (settings.watch && options.hasTaskFiles) {
       this.#inner.push(
         new Watcher("the tasks", taskPathOf(settings), () => this.#reload(), logger),
       );
@@ -149,6 +149,10 @@ export class Node {
 
   get hasStarted(): boolean {
     return this.#hasStarted;
+  }
+
+  get isStopping(): boolean {
+    return this.#isStopping;
   }
 
   /** Why the node cannot take jobs now, if it cannot. */
@@ -177,6 +181,11 @@ export class Node {
     this.#outer.push(service);
   }
 
+  /** Adds a service that starts just before the first lease, and stops as soon as the node begins to. */
+  accompany(service: Service): void {
+    this.#inner.push(service);
+  }
+
   /** Resolves with true once the node is taking jobs. If not, `finished` will say why. */
   async start(): Promise<boolean> {
     const started = this.#start();
@@ -201,11 +210,11 @@ export class Node {
 
   #executorFactory(): () => Promise<ExecutorFactory> {
     const { context, slots } = this;
-    const { handlers, handlerContext } = this.#options;
+    const { loadHandlers, taskSource, handlerContext } = this.#options;
     const connections = this.databases.cluster?.connections;
     if (connections && context.settings.threads > 0)
-      return threadFactory(context, slots, connections);
-    const parts = { slots, handlers, handlerContext, services: this.services };
+      return threadFactory(context, slots, connections, taskSource);
+    const parts = { slots, loadHandlers, handlerContext, services: this.services };
     return () => Promise.resolve((id) => inlineExecutor(id, context, parts));
   }
 

@@ -1,3 +1,5 @@
+import { setTimeout } from "node:timers";
+
 export type Signal = "SIGTERM" | "SIGINT" | "SIGHUP" | "SIGUSR2";
 
 const SIGNALS: readonly Signal[] = ["SIGTERM", "SIGINT", "SIGHUP", "SIGUSR2"];

@@ -1,3 +1,5 @@
+import { clearTimeout, setTimeout } from "node:timers";
+
 import type { FSWatcher } from "chokidar";
 
 import { messageOf } from "../support/errors.ts";

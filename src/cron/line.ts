@@ -1,14 +1,8 @@
-import { createRequire } from "node:module";
-
-import type Json5 from "json5";
-
+import { libraries } from "../support/commonjs.ts";
 import { messageOf } from "../support/errors.ts";
 import { parseCrontabOptions } from "./options.ts";
 import { parsePattern } from "./pattern.ts";
 import type { ParsedCronItem } from "./types.ts";
-
-// Loaded on first use: most crontabs have no payload.
-const load = createRequire(import.meta.url);
 
 /** An item, and the parts of its line as they were written. */
 export interface CrontabLine {
@@ -66,7 +60,7 @@ function parsePayload(source: string): ParsedCronItem["payload"] {
     );
   }
   try {
-    return (load("json5") as typeof Json5).parse<Record<string, unknown>>(source);
+    return libraries.json5().parse<Record<string, unknown>>(source);
   } catch (error) {
     const cause = messageOf(error)
       .replace("JSON5: ", "")

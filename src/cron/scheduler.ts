@@ -1,6 +1,6 @@
 import { readClock } from "../db/cron.ts";
 import type { Queryable } from "../db/database.ts";
-import { monotonicNow } from "../support/clock.ts";
+import { monotonicNow, onFakeClock } from "../support/clock.ts";
 import { deferred } from "../support/deferred.ts";
 import { messageOf } from "../support/errors.ts";
 import type { Logger } from "../support/logger.ts";
@@ -38,6 +38,7 @@ export class CronScheduler implements Service {
   #entries = new Map<string, Entry>();
   /** What the clock should read when the timer next fires. */
   #expectedAt: number | undefined;
+  #cancelFakeTimer: (() => void) | undefined;
 
   constructor(context: CronContext, items: readonly ParsedCronItem[]) {
     this.#context = context;
@@ -57,6 +58,7 @@ export class CronScheduler implements Service {
 
   async stop(): Promise<void> {
     await this.#loop.stop();
+    this.#cancelFakeTimer?.();
     this.#caughtUp.resolve();
   }
 
@@ -108,6 +110,11 @@ export class CronScheduler implements Service {
     // A timer may fire up to a millisecond early.
     const tickInMs = Math.max(0, Math.ceil(nextAt - now - (monotonicNow() - readAt)) + 1);
     if (tickInMs <= retryInMs && entries === this.#entries) this.#expectedAt = nextAt;
+    this.#cancelFakeTimer?.();
+    if (useNodeTime)
+      this.#cancelFakeTimer = onFakeClock(Math.max(0, nextAt - Date.now()), () =>
+        this.#loop.hurry(),
+      );
     return Math.min(tickInMs, retryInMs);
   }
 

@@ -1,16 +1,10 @@
 // A wall time is a reading of a clock on the wall, counted as if that clock showed UTC.
 
-import { createRequire } from "node:module";
-
-import type * as CronParser from "cron-parser";
-
+import { libraries } from "../support/commonjs.ts";
 import { coversField, DATE, WEEKDAY } from "./field.ts";
 import { fieldsOf, hasRealDate, neverFires } from "./pattern.ts";
 import type { CronMatcher, ParsedCronMatch, TimestampDigest } from "./types.ts";
 import { MINUTE_MS } from "./units.ts";
-
-// Loaded on first use: a node with no schedules does not need it.
-const load = createRequire(import.meta.url);
 
 /** Finds the first match from `from` to `until`, both included. */
 export type Search = (from: number, until: number) => number | undefined;
@@ -22,7 +16,7 @@ export function wallClockSearch(matcher: CronMatcher): Search {
 }
 
 function patternSearch(fields: ParsedCronMatch): Search {
-  const { CronExpressionParser } = load("cron-parser") as typeof CronParser;
+  const { CronExpressionParser } = libraries.cronParser();
   const expression = CronExpressionParser.parse(normalised(fields), { tz: "UTC" });
   // Most searches end at the same match as the one before.
   let last = { from: Infinity, match: -Infinity };

@@ -44,7 +44,7 @@ export function rescheduleJobs(
   ids: readonly string[],
   { runAt, priority, attempts, maxAttempts }: Rescheduling,
 ): Promise<DbJob[]> {
-  return db.query(RESCHEDULE, [ids, runAt, priority, attempts, maxAttempts]);
+  return db.query(RESCHEDULE, [ids, runAt || null, priority, attempts, maxAttempts || null]);
 }
 
 // Moved by one amount, so that they keep their order.

@@ -16,16 +16,20 @@ import { HandlerAllowance, withinAllowance } from "./handler-allowance.ts";
 import { buildIndexes } from "./index-build.ts";
 import type { BuildOptions } from "./index-build.ts";
 import { ping } from "./listen.ts";
+import { readMigrations } from "./migration-files.ts";
 import { migrate } from "./migrator.ts";
-import { endpointOf, openPool } from "./pools.ts";
+import { endpointFrom, endpointOf, openPool } from "./pools.ts";
 import type { Endpoint } from "./pools.ts";
+import { isSurelyUpToDate } from "./schema-state.ts";
 import { Schema } from "./schema.ts";
 import { prepareSession, sessionOf } from "./session.ts";
 
 const CONNECT_TIMEOUT_MS = 10_000;
-const MIGRATION_DEADLINE_MS = 60_000;
+export const MIGRATION_DEADLINE_MS = 60_000;
 /** An index on a very large table takes a long time to build. */
 const BUILD_DEADLINE_MS = 24 * 3_600_000;
+/** The application's pool has no deadline for connecting, and the caller itself may hold all of it. */
+const QUICK_CHECK_MS = 1_000;
 const CLOSE_MS = 250;
 
 interface ReservedOptions {
@@ -55,7 +59,9 @@ export class Connections {
   #forgetUserPool: (() => void) | undefined;
 
   constructor(settings: Settings, logger: Logger, userPool: pg.Pool | undefined) {
-    this.endpoint = userPool ? endpointOf(userPool) : endpointFrom(settings);
+    this.endpoint = userPool
+      ? endpointOf(userPool)
+      : endpointFrom(settings.connectionString, logger);
     const { listenConnection: connectionString } = settings;
     this.directEndpoint = connectionString ? { config: { connectionString } } : this.endpoint;
     this.allowance = new HandlerAllowance(settings.maxPoolSize);
@@ -73,7 +79,7 @@ export class Connections {
   ): Promise<Connections> {
     const connections = new Connections(settings, logger, userPool);
     try {
-      await connections.prepareSchema();
+      await connections.ensureSchema();
       return connections;
     } catch (error) {
       await connections.close(false);
@@ -88,6 +94,12 @@ export class Connections {
 
   open(config: pg.PoolConfig, endpoint: Endpoint = this.endpoint): pg.Pool {
     if (this.#isClosed) throw new HowdahError("The connections have been closed.");
+    if (endpoint.isUnknown) {
+      throw new HowdahError(
+        "The pgPool does not say in its options how it connects, and a node needs connections of its own. " +
+          "Pass the pg.Pool that it wraps, or a connectionString in its place.",
+      );
+    }
     const stream = endpoint.config.stream ?? (() => this.#trackedSocket());
     const pool = openPool(endpoint, { ...config, stream });
     pool.on("acquire", (client) => this.#onLoan.add(client));
@@ -146,13 +158,26 @@ export class Connections {
 
   /** Migrates or checks the schema. Returns false if it is usable, but lacks some of our indexes. */
   prepareSchema(checkOnly = this.#settings.noMigrate): Promise<boolean> {
-    return this.#briefly(this.endpoint, (pool) => this.#migrate(patient(pool), checkOnly));
+    const migrateOn = (pool: ClientSource): Promise<boolean> =>
+      this.#migrate(patient(pool), checkOnly);
+    return this.endpoint.isUnknown
+      ? migrateOn(this.applicationPool)
+      : this.#briefly(this.endpoint, migrateOn);
+  }
+
+  /** The same for a client, which may be made for a single add: it checks on the connection that it will use. */
+  async ensureSchema(checkOnly = this.#settings.noMigrate): Promise<void> {
+    const db = this.over(this.applicationPool, CONNECT_TIMEOUT_MS);
+    const check = isSurelyUpToDate(db, readMigrations());
+    const isCurrent = (await settlesWithin(check, QUICK_CHECK_MS)) && (await check);
+    if (!isCurrent) await this.prepareSchema(checkOnly);
   }
 
   /** Returns false if some are still missing. */
   async buildIndexes(options: BuildOptions): Promise<boolean> {
     const build = (pool: pg.Pool): Promise<boolean> =>
       buildIndexes(this.over(pool, BUILD_DEADLINE_MS), pool, this.#logger, options);
+    if (this.endpoint.isUnknown) return false;
     try {
       if (this.#isPooled) return await this.#briefly(this.directEndpoint, build);
     } catch (error) {
@@ -215,18 +240,9 @@ export class Connections {
     const onError = (error: Error): void =>
       this.#logger.debug(`An idle connection of the pgPool broke: ${error.message}`);
     this.#applicationPool = pool;
+    // A wrapper may pass on little but `connect`.
+    if (this.endpoint.isUnknown) return;
     pool.setMaxListeners(pool.getMaxListeners() && pool.getMaxListeners() + 1).on("error", onError);
     this.#forgetUserPool = () => pool.off("error", onError);
   }
-}
-
-function endpointFrom({ connectionString }: Settings): Endpoint {
-  const { PGDATABASE, PGHOST } = process.env;
-  if (connectionString === undefined && !PGDATABASE && !PGHOST) {
-    throw new HowdahError(
-      "No database is named. Pass --connection (connectionString, or pgPool), " +
-        "or set DATABASE_URL or the PG* variables.",
-    );
-  }
-  return { config: { connectionString } };
 }

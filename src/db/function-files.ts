@@ -4,10 +4,8 @@
 // to every mention. Only those in sql/public/ keep their names, and are replaced.
 
 import { createHash } from "node:crypto";
-import { readdirSync } from "node:fs";
 
-import { packageFile } from "../support/package.ts";
-import { readSqlFile } from "./migration-files.ts";
+import { FUNCTION_FILES } from "../support/embedded-files.ts";
 
 export interface FunctionSet {
   readonly version: string;
@@ -24,21 +22,14 @@ export function currentFunctions(): FunctionSet {
 }
 
 function readFunctions(): FunctionSet {
-  const root = packageFile("sql/");
-  const files = readdirSync(root, { recursive: true, encoding: "utf8" })
-    .map((path) => path.replaceAll("\\", "/"))
-    .filter((path) => path.endsWith(".sql"))
-    .sort()
-    .map((path) => ({ path, text: readSqlFile(new URL(path, root)) }));
   // Signatures need the types. Bodies are not checked until they run, so no other order matters.
   const isType = ({ text }: { text: string }): number => Number(/^create type/m.test(text));
-  const sql = files
-    .toSorted((a, b) => isType(b) - isType(a))
+  const sql = FUNCTION_FILES.toSorted((a, b) => isType(b) - isType(a))
     .map(({ text }) => text)
     .join("\n");
-  const privateNames = files
-    .filter(({ path }) => !path.startsWith("public/"))
-    .map(({ path }) => path.replace(/^.*\/(\w+)\.sql$/, "howdah_$1"));
+  const privateNames = FUNCTION_FILES.filter(({ path }) => !path.startsWith("public/")).map(
+    ({ path }) => path.replace(/^.*\/(\w+)\.sql$/, "howdah_$1"),
+  );
   const version = createHash("sha256").update(sql).digest("hex").slice(0, 8);
   return { version, privateNames: new Set(privateNames), sql };
 }

@@ -1,3 +1,5 @@
+import { setTimeout } from "node:timers";
+
 import type pg from "pg";
 
 import { monotonicNow } from "../support/clock.ts";

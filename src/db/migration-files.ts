@@ -1,7 +1,6 @@
 import { createHash } from "node:crypto";
-import { readdirSync, readFileSync } from "node:fs";
 
-import { packageFile } from "../support/package.ts";
+import { MIGRATION_FILES } from "../support/embedded-files.ts";
 
 export interface Migration {
   readonly id: number;
@@ -17,25 +16,15 @@ export interface Migration {
 /** Migration 0 is graphile-worker's schema, applied only where there is none. The rest are ours. */
 export const SHARED_SCHEMA_ID = 0;
 
-export function readMigrations(): Migration[] {
-  const folder = packageFile("migrations/");
-  return readdirSync(folder)
-    .filter((name) => /^\d{4}_\w+\.sql$/.test(name))
-    .sort()
-    .map((name) => {
-      const sql = readSqlFile(new URL(name, folder));
-      return {
-        id: Number.parseInt(name, 10),
-        name,
-        sql,
-        hash: createHash("sha256").update(sql).digest("hex"),
-        indexName: /^create index concurrently (\w+)/m.exec(sql)?.[1],
-        firstObject: /^create \w+ @schema\.(\w+)/m.exec(sql)?.[1] ?? "",
-      };
-    });
-}
+let migrations: readonly Migration[] | undefined;
 
-/** Git on Windows may change line endings, which is no edit. */
-export function readSqlFile(file: URL): string {
-  return readFileSync(file, "utf8").replaceAll("\r\n", "\n");
+export function readMigrations(): readonly Migration[] {
+  return (migrations ??= MIGRATION_FILES.map(({ path: name, text: sql }) => ({
+    id: Number.parseInt(name, 10),
+    name,
+    sql,
+    hash: createHash("sha256").update(sql).digest("hex"),
+    indexName: /^create index concurrently (\w+)/m.exec(sql)?.[1],
+    firstObject: /^create \w+ @schema\.(\w+)/m.exec(sql)?.[1] ?? "",
+  })));
 }

@@ -96,6 +96,27 @@ export async function migrate(db: Database, options: MigrateOptions): Promise<bo
   }
 }
 
+/** Creates the schema and graphile-worker's empty ledger, which `migrate` would otherwise do on its way. */
+export async function bootstrap(db: Database): Promise<void> {
+  try {
+    await db.transaction(async (transaction) => {
+      const state = await readSchemaState(transaction, db.schema);
+      await asOwner(transaction, db.schema, () => createRevisions(transaction, state));
+    });
+  } catch (error) {
+    if (!hasCode(error, ...COLLISIONS)) throw error;
+  }
+}
+
+async function createRevisions(
+  transaction: Queryable,
+  { exists: hasSchema }: SchemaState,
+): Promise<void> {
+  // Even "if not exists" would need a privilege that the schema's owner may lack.
+  if (!hasSchema) await transaction.query(CREATE_SCHEMA);
+  await transaction.query(CREATE_REVISIONS);
+}
+
 /** Runs a step in one transaction. Returns false if another node is migrating. */
 function inTurn(
   db: Database,
@@ -142,12 +163,10 @@ async function install(
 async function installSharedSchema(
   transaction: Queryable,
   db: Database,
-  { exists: hasSchema }: SchemaState,
+  state: SchemaState,
   migrations: readonly Migration[],
 ): Promise<void> {
-  // Even "if not exists" would need a privilege that the schema's owner may lack.
-  if (!hasSchema) await transaction.query(CREATE_SCHEMA);
-  await transaction.query(CREATE_REVISIONS);
+  await createRevisions(transaction, state);
   if ((await readSchemaState(transaction, db.schema)).revision > 0) return;
   const migration = migrations[SHARED_SCHEMA_ID] as Migration;
   await transaction.query({ ...adHoc(migration.name, migration.sql), isMigration: true });

@@ -2,16 +2,41 @@ import pg from "pg";
 
 import { ignore } from "../support/deferred.ts";
 import { HowdahError } from "../support/errors.ts";
+import type { Logger } from "../support/logger.ts";
 
 /** How to reach the database. */
 export interface Endpoint {
   readonly config: pg.PoolConfig;
   /** An application's `connect` listeners, which may set a role or a search path. */
   readonly onConnect?: readonly ((client: pg.PoolClient) => void)[];
+  /** The application's pool is a wrapper, from which nothing can be learnt. */
+  readonly isUnknown?: true;
+}
+
+export function endpointFrom(connectionString: string | undefined, logger: Logger): Endpoint {
+  const { PGDATABASE, PGHOST } = process.env;
+  if (connectionString === undefined && !PGDATABASE) {
+    if (!PGHOST) {
+      throw new HowdahError(
+        "No database is named. Pass --connection (connectionString, or pgPool), " +
+          "or set DATABASE_URL or the PG* variables.",
+      );
+    }
+    const { database = "" } = new pg.Client();
+    logger.warn(
+      `PGDATABASE is not set, so the database "${database}" is assumed, after the role's name.`,
+    );
+  }
+  return { config: { connectionString } };
 }
 
 /** The endpoint of an application's pool, for connections that its handlers cannot use up. */
 export function endpointOf(pool: pg.Pool): Endpoint {
+  const { connectionString, host, database, max } = (pool as Partial<pg.Pool>).options ?? {};
+  // A real pool whose options name no place goes by the PG* variables, as ours would.
+  const isPlainPool = max !== undefined && "_clients" in pool;
+  if (!connectionString && !host && !database && !isPlainPool)
+    return { config: {}, isUnknown: true };
   return {
     // pg hides the password from enumeration.
     config: { ...pool.options, password: pool.options.password },

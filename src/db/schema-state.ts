@@ -12,7 +12,10 @@ const OLDEST_REVISION = 18;
 export const NEWEST_REVISION = 20;
 
 export interface SchemaState {
+  readonly serverVersion: number;
   readonly exists: boolean;
+  /** graphile-worker's table of revisions. */
+  readonly hasLedger: boolean;
   /** graphile-worker's revision; 0 if none is installed. */
   readonly revision: number;
   readonly lastBreakingRevision: number;
@@ -118,7 +121,9 @@ export async function readSchemaState(db: Queryable, schema: Schema): Promise<Sc
   const has = (table: string): boolean => found.tables.includes(table);
   const [revision] = has("migrations") ? await db.query<Revision>(READ_REVISION) : [];
   return {
+    serverVersion: found.server_version,
     exists: found.has_schema,
+    hasLedger: has("migrations"),
     revision: revision?.revision ?? 0,
     lastBreakingRevision: revision?.breaking ?? 0,
     revisionAgeMs: revision?.age_ms ?? 0,
@@ -132,6 +137,26 @@ export async function readSchemaState(db: Queryable, schema: Schema): Promise<Sc
     validIndexes: found.valid_indexes,
     invalidIndexes: found.invalid_indexes,
   };
+}
+
+const READ_LEDGERS: Operation = {
+  name: "read ledgers",
+  isAdHoc: true,
+  sql: `
+    select from @schema.howdah_function_sets
+    where version = $1 and array(select hash from @schema.howdah_migrations) @> $2
+      and (select max(id) from @schema.migrations) between ${OLDEST_REVISION} and ${NEWEST_REVISION}
+      and not row_security_active((select typrelid from pg_type where oid = pg_typeof(null::@schema._private_jobs)))`,
+};
+
+/** One cheap statement. False also if it fails, or cannot tell: `readSchemaState` then finds out why. */
+export async function isSurelyUpToDate(
+  db: Queryable,
+  migrations: readonly Migration[],
+): Promise<boolean> {
+  const hashes = migrations.filter(({ id }) => id !== SHARED_SCHEMA_ID).map(({ hash }) => hash);
+  const rows = await db.query(READ_LEDGERS, [currentFunctions().version, hashes]).catch(() => []);
+  return rows.length > 0;
 }
 
 function accessError(found: Tables, withheldBy: string, schema: Schema): HowdahError {

@@ -5,9 +5,8 @@ import { closeSync, existsSync, openSync, readFileSync, realpathSync, statSync }
 import { lchown, mkdir, mkdtemp, readdir, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import path from "node:path";
-import { fileURLToPath } from "node:url";
 
-import { packageFile } from "../support/package.ts";
+import { builtFile } from "../support/package.ts";
 import { prepareBinaries } from "./binaries.ts";
 
 /** An initialised data folder, and the means to run PostgreSQL's programs on it. */
@@ -110,7 +109,7 @@ async function giveToNobody(folder: string): Promise<void> {
 }
 
 function startWatchdog(folder: string, dataFolder: string): Watchdog {
-  const script = fileURLToPath(packageFile("dist/embedded/watchdog.js"));
+  const script = builtFile("embedded/watchdog.js", "the embedded server");
   const watchdog = spawn(process.execPath, [script, folder, dataFolder], {
     stdio: ["pipe", "ignore", "inherit"],
     detached: true,

@@ -1,44 +1,24 @@
 import { EventEmitter } from "node:events";
 
-import { Schema } from "../db/schema.ts";
 import { messageOf } from "../support/errors.ts";
-import { VERSION } from "../support/package.ts";
-import type { EventFields, WorkerEvents, WorkerPluginContext } from "./event-types.ts";
-import type { Setup } from "../api/setup.ts";
+import type { EventFields } from "./event-types.ts";
+import type { WorkerPluginContext } from "./plugin-types.ts";
 
 /** graphile-worker gives these only after `run()` has resolved, when callers have subscribed. */
-const AFTER_START = /^(pool:listen|cron|worker:getJob):/;
+const AFTER_START = /^(pool:listen:(?!connecting)|cron:|worker:getJob:)/;
 
 /** Emits graphile-worker's events. No listener can disturb the node. */
 export class Emitter {
-  readonly events: WorkerEvents;
   readonly #ctx: WorkerPluginContext;
   #held: (() => void)[] | undefined = [];
 
-  constructor({ settings, logger, events = new EventEmitter() }: Setup) {
-    const { schema, concurrency, noPreparedStatements, connectionString, maxPoolSize } = settings;
-    const { pollInterval, taskDirectory, crontabFile, useNodeTime } = settings;
-    this.events = events;
-    this.#ctx = {
-      version: VERSION,
-      resolvedPreset: {
-        worker: {
-          ...{ schema, connectionString, maxPoolSize, pollInterval, taskDirectory, crontabFile },
-          useNodeTime,
-          concurrentJobs: concurrency,
-          preparedStatements: !noPreparedStatements,
-        },
-      },
-      workerSchema: schema,
-      escapedWorkerSchema: new Schema(schema).quoted,
-      events,
-      logger,
-    };
+  constructor(ctx: WorkerPluginContext) {
+    this.#ctx = ctx;
   }
 
   /** Returns a test of whether any of these events is worth building, cheap enough for each job. */
   watch(names: readonly (keyof EventFields)[]): () => boolean {
-    const events: EventEmitter = this.events;
+    const events: EventEmitter = this.#ctx.events;
     return () =>
       events.emit !== EventEmitter.prototype.emit ||
       names.some((name) => events.listenerCount(name) > 0);
@@ -50,7 +30,7 @@ export class Emitter {
       return;
     }
     try {
-      (this.events as EventEmitter).emit(name, { ctx: this.#ctx, ...fields });
+      (this.#ctx.events as EventEmitter).emit(name, { ctx: this.#ctx, ...fields });
     } catch (error) {
       this.#ctx.logger.error(`A listener for "${name}" threw an error: ${messageOf(error)}`);
     }

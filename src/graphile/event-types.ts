@@ -5,17 +5,8 @@ import type { Notification, PoolClient } from "pg";
 import type { Signal } from "../coordinator/signals.ts";
 import type { JobAndCronIdentifier, JobAndCronIdentifierWithDetails } from "../cron/types.ts";
 import type { Job } from "../db/job.ts";
-import type { Logger } from "../support/logger.ts";
 import type { PromiseOrDirect, TaskList } from "../tasks/types.ts";
-
-export interface WorkerPluginContext {
-  version: string;
-  resolvedPreset: { worker: GraphileConfig.WorkerOptions };
-  workerSchema: string;
-  escapedWorkerSchema: string;
-  events: WorkerEvents;
-  logger: Logger;
-}
+import type { WorkerPluginContext } from "./plugin-types.ts";
 
 /** One of a node's slots. */
 export interface Worker {
@@ -23,7 +14,7 @@ export interface Worker {
   workerId: string;
   /** Looks for jobs now. Says whether the slot was free. */
   nudge: () => boolean;
-  /** Stops the whole node: slots do not stop singly. */
+  /** Stops the whole node, unless a `poolWorkerPrematureExit` middleware prevents it. */
   release: (force?: boolean) => void | Promise<void>;
   promise: Promise<void>;
   getActiveJob: () => Job | null;

@@ -3,6 +3,7 @@ import type { Node } from "../coordinator/node.ts";
 import type { Ending } from "../tasks/outcome.ts";
 import type { Emitter } from "./emitter.ts";
 import type { Worker, WorkerPool } from "./event-types.ts";
+import type { ShutdownMiddleware } from "./shutdown-middleware.ts";
 
 /** graphile-worker ties each job to a worker. A node has only slots, so these stand in for them. */
 export class Workers {
@@ -11,7 +12,12 @@ export class Workers {
   readonly #jobs = new Map<Worker, HeldJob>();
   readonly #workers = new WeakMap<HeldJob, Worker>();
 
-  constructor(node: Node, workerPool: WorkerPool, firstId: string | undefined) {
+  constructor(
+    node: Node,
+    workerPool: WorkerPool,
+    shutdown: ShutdownMiddleware,
+    firstId: string | undefined,
+  ) {
     const make = (index: number): Worker => {
       const worker: Worker = {
         workerPool,
@@ -20,7 +26,11 @@ export class Workers {
           node.context.events.emit("workAvailable");
           return this.#jobOf(worker) === undefined;
         },
-        release: (force) => (force ? node.kill() : node.stop()),
+        release: async (force = false) => {
+          if (!node.isStopping && shutdown.workerExited(worker)) return;
+          shutdown.unasked(force, "A worker was released");
+          await shutdown.ended();
+        },
         promise: node.finished,
         getActiveJob: () => this.#jobOf(worker)?.job ?? null,
       };

@@ -1,23 +1,28 @@
+import { setImmediate } from "node:timers";
+
 import type { Setup } from "../api/setup.ts";
 import type { Node } from "../coordinator/node.ts";
 import { asError } from "../support/errors.ts";
 import { abortError, SHUTDOWN } from "../tasks/abort.ts";
 import { rejectionOn } from "../tasks/helpers.ts";
 import { Emitter } from "./emitter.ts";
-import type { Cron, WorkerEvents, WorkerPool } from "./event-types.ts";
+import type { Cron, Worker, WorkerEvents, WorkerPool } from "./event-types.ts";
 import { emitJobEvents, Workers } from "./job-events.ts";
+import { ShutdownMiddleware } from "./shutdown-middleware.ts";
 
 export interface AdaptedNode {
   readonly pool: WorkerPool;
   readonly events: WorkerEvents;
+  readonly workers: readonly Worker[];
+  readonly shutdown: ShutdownMiddleware;
 }
 
 /** A node as graphile-worker's `WorkerPool`, with all its events. Only a runner emits `stop`. */
 export function adaptNode(node: Node, setup: Setup, isRunner: boolean): AdaptedNode {
   const { taskList, workerId } = setup.options;
-  const emitter = new Emitter(setup);
+  const emitter = new Emitter(setup.ctx);
   const aborted = new AbortController();
-  let reason = "The node is stopping";
+  const shutdown: ShutdownMiddleware = new ShutdownMiddleware(node, setup.ctx, () => pool);
   // A rejection that nobody handles ends the process, as it should.
   const promise = node.finished.then(
     () => emitStopped(),
@@ -26,7 +31,6 @@ export function adaptNode(node: Node, setup: Setup, isRunner: boolean): AdaptedN
       throw error;
     },
   );
-  const stopped = (): Promise<void> => Promise.allSettled([node.finished]).then(() => undefined);
 
   const pool: WorkerPool = {
     get id() {
@@ -38,16 +42,8 @@ export function adaptNode(node: Node, setup: Setup, isRunner: boolean): AdaptedN
     nudge: () => node.context.events.emit("workAvailable"),
     // eslint-disable-next-line @typescript-eslint/no-deprecated -- for callers that still use it
     release: () => pool.gracefulShutdown(),
-    gracefulShutdown(message = reason) {
-      reason = message;
-      return node.stop().then(stopped);
-    },
-    async forcefulShutdown(message) {
-      reason = message;
-      const forceFailedJobs = node.dispatcher.running().map(({ job }) => job.job);
-      await node.kill().then(stopped);
-      return { forceFailedJobs };
-    },
+    gracefulShutdown: (message) => shutdown.graceful(message),
+    forcefulShutdown: (message) => shutdown.forceful(message),
     promise,
     abortSignal: aborted.signal,
     abortPromise: rejectionOn(aborted.signal),
@@ -55,7 +51,7 @@ export function adaptNode(node: Node, setup: Setup, isRunner: boolean): AdaptedN
     catch: promise.catch.bind(promise),
     finally: promise.finally.bind(promise),
   };
-  const workers = new Workers(node, pool, workerId);
+  const workers = new Workers(node, pool, shutdown, workerId);
   const about = { pool, workerPool: pool };
   let manner: "pool:gracefulShutdown" | "pool:forcefulShutdown" | undefined;
 
@@ -72,14 +68,14 @@ export function adaptNode(node: Node, setup: Setup, isRunner: boolean): AdaptedN
     const isFirst = manner === undefined;
     manner = isHurried ? "pool:forcefulShutdown" : "pool:gracefulShutdown";
     if (isFirst && isRunner) emitter.emit("stop", {});
-    emitter.emit(manner, { ...about, message: reason });
+    emitter.emit(manner, { ...about, message: shutdown.reason });
     if (!isFirst) return;
     for (const worker of workers.all) emitter.emit("worker:release", { worker });
   });
   events.on("signalled", (signal, isRepeat) => {
-    reason = `Received ${signal}`;
     emitter.emit(isRepeat ? "forcefulShutdown" : "gracefulShutdown", { signal });
   });
+  events.on("failed", () => node.hasStarted && shutdown.workerExited(workers.all[0]));
   emitJobEvents(node, emitter, workers);
   emitActivityEvents(node, emitter, workers);
 
@@ -94,7 +90,7 @@ export function adaptNode(node: Node, setup: Setup, isRunner: boolean): AdaptedN
   events.on("stopping", release);
   const cron: Cron = { release: async () => node.cron?.stop(), promise: node.finished };
   events.on("cron", ({ type, ...fields }) => emitter.emit(`cron:${type}`, { cron, ...fields }));
-  return { pool, events: emitter.events };
+  return { pool, events: setup.ctx.events, workers: workers.all, shutdown };
 }
 
 function emitActivityEvents({ context }: Node, emitter: Emitter, workers: Workers): void {

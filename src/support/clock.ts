@@ -1,3 +1,5 @@
+import { clearInterval, clearTimeout, setInterval, setTimeout } from "node:timers";
+
 // Taken now, so that an application's fake timers do not stop the node's own clock.
 const { hrtime } = process;
 
@@ -9,6 +11,15 @@ export function monotonicNow(): number {
 
 /** Node fires a timer at once if it is set for longer than this. */
 export const MAX_TIMER_MS = 2 ** 31 - 1;
+
+/** Follows an application's fake timers, if its tests have installed any. Returns a function that cancels. */
+export function onFakeClock(ms: number, callback: () => void): (() => void) | undefined {
+  const { setTimeout: set, clearTimeout: clear } = globalThis;
+  // Jest, Vitest and Sinon all mark theirs so.
+  if (!("clock" in set) || ms > MAX_TIMER_MS) return undefined;
+  const timer = set(callback, ms);
+  return () => clear(timer);
+}
 
 /** Waits for `promise` to settle, but no longer than `ms`. Says whether it settled in time. */
 export async function settlesWithin(promise: Promise<unknown>, ms: number): Promise<boolean> {

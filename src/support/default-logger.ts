@@ -1,26 +1,19 @@
-import { createRequire } from "node:module";
-
-import type { pino as Pino } from "pino";
-import type { prettyFactory as PrettyFactory } from "pino-pretty";
-
+import { libraries } from "./commonjs.ts";
 import { messageOf } from "./errors.ts";
-import { Logger, METHOD_OF_LEVEL } from "./logger.ts";
+import { Logger, METHOD_OF_LEVEL, wantsDebug } from "./logger.ts";
 import type { LogMeta } from "./logger.ts";
 import { outlets } from "./output.ts";
 import { printable } from "./printable.ts";
-
-// Loaded on first use: an application with a logger of its own needs neither.
-const load = createRequire(import.meta.url);
 
 /** pino would write these twice, and a parser keeps only one of the two. */
 const PINO_KEYS = ["level", "time", "msg"];
 
 /** pino JSON on standard output, or plain lines if that is a terminal. */
-export function createDefaultLogger(debug: boolean): Logger {
-  const { pino } = load("pino") as { pino: typeof Pino };
+export function createDefaultLogger(): Logger {
+  const { pino } = libraries.pino();
   const format = process.stdout.isTTY ? readableLine() : (line: string) => line;
   const log = pino(
-    { level: debug ? "debug" : "info", serializers: { error: pino.stdSerializers.err } },
+    { level: wantsDebug() ? "debug" : "info", serializers: { error: pino.stdSerializers.err } },
     { write: (line) => outlets.stdout.write(format(line)) },
   );
   return new Logger((scope) => (level, message, meta) => {
@@ -45,7 +38,7 @@ function withoutClashes(fields: LogMeta): LogMeta {
 }
 
 function readableLine(): (line: string) => string {
-  const { prettyFactory } = load("pino-pretty") as { prettyFactory: typeof PrettyFactory };
+  const { prettyFactory } = libraries.pinoPretty();
   const pretty = prettyFactory({ ignore: "pid,hostname,label,workerId", singleLine: true });
   const revive = (_key: string, value: unknown): unknown =>
     typeof value === "string" ? printable(value) : value;

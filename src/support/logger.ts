@@ -75,9 +75,13 @@ export function guardedLogger(logger: LoggerLike): Logger {
   });
 }
 
+export function wantsDebug(): boolean {
+  return Boolean(process.env.GRAPHILE_LOGGER_DEBUG || process.env.GRAPHILE_WORKER_DEBUG);
+}
+
 /** Plain lines on the console. Debug messages show only if GRAPHILE_LOGGER_DEBUG is set. */
 export const consoleLogFactory: LogFunctionFactory = (scope) => (level, message) => {
-  if (level === "debug" && !process.env.GRAPHILE_LOGGER_DEBUG) return;
+  if (level === "debug" && !wantsDebug()) return;
   const { label = "core", workerId, taskIdentifier, jobId } = scope;
   const job = taskIdentifier && `${taskIdentifier}${jobId ? `{${jobId}}` : ""}`;
   const detail = [workerId, job].filter(Boolean).join(": ");

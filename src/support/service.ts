@@ -1,3 +1,5 @@
+import { clearTimeout, setTimeout } from "node:timers";
+
 import { MAX_TIMER_MS } from "./clock.ts";
 
 /** The shape of everything that works in the background. */

@@ -1,4 +1,5 @@
-import { existsSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
+import type { Stats } from "node:fs";
 import { readdir, stat } from "node:fs/promises";
 import { join, resolve } from "node:path";
 
@@ -16,11 +17,12 @@ export type DiscoverySettings = Pick<
   "taskDirectory" | "fileExtensions" | "executableTasks"
 >;
 
-interface Candidate {
-  readonly name: string;
+/** A file of the task folder. Several may have the same name but for their extensions. */
+export interface Candidate {
+  readonly fullPath: string;
+  readonly stats: Stats;
+  readonly baseName: string;
   readonly extension: string;
-  readonly path: string;
-  readonly isExecutable: boolean;
 }
 
 const NAME_AND_EXTENSION = /^([\w-]+)((?:\.[\w-]+)*)$/;
@@ -32,34 +34,49 @@ export function taskPathOf({ taskDirectory, fileExtensions }: DiscoverySettings)
   return ["", ...fileExtensions].map((extension) => path + extension).find(existsSync) ?? path;
 }
 
+export function isCollection(settings: DiscoverySettings): boolean {
+  const path = taskPathOf(settings);
+  return existsSync(path) && statSync(path).isFile();
+}
+
 /** Finds the task files, without loading them. */
 export async function discoverTasks(
   settings: DiscoverySettings,
   logger: Logger,
 ): Promise<TaskFile[]> {
+  if (isCollection(settings)) return [{ kind: "collection", path: taskPathOf(settings) }];
+  const byName = await findTaskFiles(settings, logger);
+  return [...byName].flatMap(([name, rivals]) => chooseFile(name, rivals, settings) ?? []);
+}
+
+/** All files of the task folder, by the name that their task would have. */
+export async function findTaskFiles(
+  settings: DiscoverySettings,
+  logger: Logger,
+): Promise<Map<string, Candidate[]>> {
   const path = taskPathOf(settings);
-  let candidates: Candidate[];
+  const byName = new Map<string, Candidate[]>();
   try {
-    if ((await stat(path)).isFile()) return [{ kind: "collection", path }];
-    candidates = await walk(path, [], logger);
+    for await (const [name, file] of walk(path, [], logger))
+      byName.set(name, [...(byName.get(name) ?? []), file]);
   } catch (error) {
     const cause = existsSync(path) ? messageOf(error) : "it does not exist";
     throw new HowdahError(`Cannot read the task folder ${path}: ${cause}. Set it with --tasks.`);
   }
-
-  const byName = new Map<string, Candidate[]>();
-  for (const each of candidates) byName.set(each.name, [...(byName.get(each.name) ?? []), each]);
-  return [...byName.values()].flatMap((rivals) => choose(rivals, settings) ?? []);
+  return byName;
 }
 
-function choose(rivals: readonly Candidate[], settings: DiscoverySettings): TaskFile | undefined {
-  const module = settings.fileExtensions
+export function chooseFile(
+  name: string,
+  rivals: readonly Candidate[],
+  { fileExtensions, executableTasks }: Omit<DiscoverySettings, "taskDirectory">,
+): TaskFile | undefined {
+  const module = fileExtensions
     .map((extension) => rivals.find((rival) => rival.extension === extension))
     .find((rival) => rival !== undefined);
-  const executable = rivals.find((rival) => settings.executableTasks && rival.isExecutable);
-  const chosen = module ?? executable;
-  if (chosen === undefined) return undefined;
-  const { name, path } = chosen;
+  const executable = rivals.find(({ stats }) => executableTasks && (stats.mode & 0o111) !== 0);
+  const path = (module ?? executable)?.fullPath;
+  if (path === undefined) return undefined;
   if (name.length > MAX_NAME_LENGTH) {
     throw new HowdahError(
       `The task file ${path} has a name of over ${MAX_NAME_LENGTH} characters.`,
@@ -68,29 +85,26 @@ function choose(rivals: readonly Candidate[], settings: DiscoverySettings): Task
   return { kind: module ? "module" : "executable", name, path };
 }
 
-async function walk(
+async function* walk(
   folder: string,
   names: readonly string[],
   logger: Logger,
-): Promise<Candidate[]> {
+): AsyncGenerator<[string, Candidate]> {
   const entries = await readdir(folder, { withFileTypes: true });
-  const found: Candidate[] = [];
   for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {
     if (entry.name.startsWith(".") || entry.name === "node_modules") continue;
-    const path = join(folder, entry.name);
-    const [, base, extension = ""] = NAME_AND_EXTENSION.exec(entry.name) ?? [];
+    const fullPath = join(folder, entry.name);
+    const [, baseName, extension = ""] = NAME_AND_EXTENSION.exec(entry.name) ?? [];
 
-    if (base === undefined || (entry.isDirectory() && extension !== "")) {
-      logger.warn(`Passing over ${path}: a name may have only letters, digits, _ and -.`);
+    if (baseName === undefined || (entry.isDirectory() && extension !== "")) {
+      logger.warn(`Passing over ${fullPath}: a name may have only letters, digits, _ and -.`);
     } else if (entry.isDirectory()) {
-      found.push(...(await walk(path, [...names, base], logger)));
+      yield* walk(fullPath, [...names, baseName], logger);
     } else {
       // A link to a file is followed; one to a folder is not, as in graphile-worker.
-      const stats = await stat(path);
-      const name = [...names, base].join("/");
-      const isExecutable = (stats.mode & 0o111) !== 0;
-      if (stats.isFile()) found.push({ name, extension, path, isExecutable });
+      const stats = await stat(fullPath);
+      if (stats.isFile())
+        yield [[...names, baseName].join("/"), { fullPath, stats, baseName, extension }];
     }
   }
-  return found;
 }

@@ -1,5 +1,6 @@
 import { spawn } from "node:child_process";
 import type { Readable } from "node:stream";
+import { clearTimeout, setTimeout } from "node:timers";
 
 import type { Job } from "../db/job.ts";
 import { ignore } from "../support/deferred.ts";

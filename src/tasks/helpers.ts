@@ -56,6 +56,11 @@ const LAZY_HELPERS = {
       ),
 } satisfies { [Key in keyof JobHelpers]?: (source: Source) => JobHelpers[Key] };
 
+/** graphile-worker still has `helpers.debug`, though not in its types. */
+function debugHelper(source: Source): (message: string, ...parameters: unknown[]) => void {
+  return (message, ...parameters) => LAZY_HELPERS.logger(source).debug(message, { parameters });
+}
+
 type HelperSlots = Record<keyof JobHelpers, unknown> & { [SOURCE]: Source };
 
 // A proxy, because getters on a prototype would not survive `{ ...helpers }`, and getters on each
@@ -65,7 +70,7 @@ const FILL_ON_READ: ProxyHandler<HelperSlots> = {
     if (slots[key] === undefined && Object.hasOwn(LAZY_HELPERS, key)) {
       slots[key] = LAZY_HELPERS[key](slots[SOURCE]);
     }
-    return slots[key];
+    return (key as string) === "debug" && !(key in slots) ? debugHelper(slots[SOURCE]) : slots[key];
   },
 };
 

@@ -157,5 +157,5 @@ export interface DatabaseHelpers extends Omit<Helpers, "logger"> {
     work: (client: PoolClient) => Promise<Result>,
     completionOf: (result: Result) => Completion,
   ) => Promise<Result>;
-  readonly queueNameOf: (queueId: number) => Promise<string>;
+  readonly queueNameOf: (queueId: number) => PromiseOrDirect<string>;
 }

@@ -40,9 +40,7 @@ export async function drainQueue(given: DrainOptions): Promise<DrainReport> {
   const settings = { ...setup.settings, plugins: [...setup.settings.plugins, reporter] };
 
   for (let round = 0; round <= maxRounds; round++) {
-    await (
-      await startNode({ ...setup, settings }, true)
-    ).finished;
+    await (await startNode({ ...setup, settings }, true)).finished();
     const hasMore =
       includeScheduled && (await withDatabase(setup, (db) => makeScheduledJobsDue(db, tasks)));
     if (!hasMore) return report;

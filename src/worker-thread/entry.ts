@@ -2,16 +2,20 @@
 
 import { makeServices } from "../client/services.ts";
 import { messageOf } from "../support/errors.ts";
+import type { Logger } from "../support/logger.ts";
 import { ABORT_GRACE_MS, uncaughtCause } from "../tasks/abort.ts";
 import type { LeftoverWatcher } from "../tasks/leftovers.ts";
 import { loadTasks } from "../tasks/load.ts";
 import { prepareTasks } from "../tasks/loaded-tasks.ts";
 import type { LoadedTasks } from "../tasks/loaded-tasks.ts";
+import type { Handlers } from "../tasks/types.ts";
 import { JobRunner } from "./job-runner.ts";
 import { LogCredit } from "./log-credit.ts";
+import { explainLimits, imitateTerminals } from "./main-thread-ways.ts";
 import { PermitPool } from "./permit-pool.ts";
-import { portableEnding } from "./portable.ts";
+import { portableEnding, toPortable } from "./portable.ts";
 import type { LineReport, Order, Report, SetupResult, ThreadSetup } from "./protocol.ts";
+import { SharedProcess } from "./shared-process.ts";
 import { ExecutorStatus, Slots } from "./slots.ts";
 import { redirectConsole, threadLogger } from "./thread-output.ts";
 
@@ -28,6 +32,10 @@ export async function setUp(setup: ThreadSetup): Promise<SetupResult> {
   };
   const logger = threadLogger(sendLine);
   redirectConsole(sendLine);
+  imitateTerminals(setup.terminals);
+  const shared = new SharedProcess(setup.sharedProcess);
+  explainLimits(shared, logger);
+  forwardRejections(shared, send);
   const watchLeftover = leftoverWatcher(send);
   pool = new PermitPool(setup.poolConfig, send, watchLeftover);
   setup.port.on("message", (order: Order) => {
@@ -36,7 +44,7 @@ export async function setUp(setup: ThreadSetup): Promise<SetupResult> {
   });
 
   try {
-    loaded = await prepareTasks(await loadTasks(setup.taskFiles), setup.settings, logger);
+    loaded = await prepareTasks(await handlersOf(setup, logger), setup.settings, logger);
   } catch (error) {
     return { error: messageOf(error) };
   }
@@ -64,6 +72,26 @@ export async function setUp(setup: ThreadSetup): Promise<SetupResult> {
   return { tasks: loaded.infos };
 }
 
+async function handlersOf({ tasks }: ThreadSetup, logger: Logger): Promise<Handlers> {
+  if (!("url" in tasks)) return loadTasks(tasks);
+  const source = (await import(tasks.url)) as {
+    default(argument: unknown, logger: Logger): Promise<Handlers>;
+  };
+  return source.default(tasks.argument, logger);
+}
+
+/** Not by a listener, with which Node would take every rejection for handled. */
+function forwardRejections(shared: SharedProcess, send: (report: Report) => void): void {
+  const emit = process.emit.bind(process) as (name: string, ...facts: unknown[]) => boolean;
+  const forwardingEmit: typeof emit = (name, ...facts) => {
+    if (emit(name, ...facts)) return true;
+    if (name !== "unhandledRejection" || !shared.hearsRejections) return false;
+    send({ type: "rejection", reason: toPortable(facts[0]) });
+    return true;
+  };
+  Object.assign(process, { emit: forwardingEmit });
+}
+
 /** Unhandled rejections come this way too. A listener of the user's own has the last word. */
 function catchUncaughtErrors(jobs: JobRunner, taint: (cause: string) => void): void {
   process.on("uncaughtException", (error) => {
@@ -89,4 +117,6 @@ export async function close(): Promise<void> {
     (stream) => new Promise((resolve) => stream.write("", resolve)),
   );
   await Promise.all([...flushed, pool?.end()]);
+  // It ends only this thread, after calling the listeners for "exit".
+  process.exit();
 }

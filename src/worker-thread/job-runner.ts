@@ -1,4 +1,4 @@
-import { setImmediate } from "node:timers";
+import { clearTimeout, setImmediate, setTimeout } from "node:timers";
 
 import { readHead } from "../db/job-record.ts";
 import { monotonicNow } from "../support/clock.ts";

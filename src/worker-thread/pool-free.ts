@@ -4,13 +4,15 @@
 import { createHash, createHmac, pbkdf2Sync } from "node:crypto";
 import dns from "node:dns";
 import type { LookupAddress } from "node:dns";
-import { createRequire } from "node:module";
 import type { LookupFunction } from "node:net";
+import { setTimeout } from "node:timers";
+
+import { unbundled } from "../support/package.ts";
 
 /** Puts blocking equivalents in place of pg's calls of WebCrypto. */
 export function hashInThisThread(): void {
   const digest = (name: string, data: Uint8Array): Buffer => createHash(name).update(data).digest();
-  Object.assign(createRequire(import.meta.url)("pg/lib/crypto/utils.js") as object, {
+  Object.assign(unbundled("pg/lib/crypto/utils.js", "a thread") as object, {
     hashByName: digest,
     sha256: (data: Uint8Array) => digest("sha256", data),
     hmacSha256: (key: Uint8Array, text: string) => createHmac("sha256", key).update(text).digest(),

@@ -13,6 +13,7 @@ import type { Leftover } from "../tasks/leftovers.ts";
 import type { Ending } from "../tasks/outcome.ts";
 import type { TaskInfo } from "../tasks/policy.ts";
 import type { TaskSettings } from "../tasks/loaded-tasks.ts";
+import type { Terminal } from "./shared-process.ts";
 
 export const MAX_BATCH_JOBS = 5_000;
 
@@ -106,9 +107,22 @@ export interface AddReport {
   readonly count: number;
 }
 
+/** For the main thread's listeners. */
+export interface RejectionReport {
+  readonly type: "rejection";
+  readonly reason: unknown;
+}
+
 export type LineReport = LogReport | OutputReport;
-export type Report = JobReport | TaintReport | LeftoverReport | AddReport | PermitReport;
+export type Report =
+  JobReport | TaintReport | LeftoverReport | AddReport | PermitReport | RejectionReport;
 export type Order = JobOrder | PermitOrder;
+
+/** A module whose default export loads the tasks, given this argument and a logger. */
+export interface TaskSource {
+  readonly url: string;
+  readonly argument: unknown;
+}
 
 export interface ThreadSetup {
   readonly port: MessagePort;
@@ -117,7 +131,9 @@ export interface ThreadSetup {
   readonly slots: Int32Array;
   readonly status: SharedArrayBuffer;
   readonly logCredit: SharedArrayBuffer;
-  readonly taskFiles: readonly TaskFile[];
+  readonly sharedProcess: Int32Array;
+  readonly terminals: Partial<Record<StreamName, Terminal>>;
+  readonly tasks: readonly TaskFile[] | TaskSource;
   readonly settings: ClientSettings & TaskSettings;
   readonly reportsAdds: boolean;
   readonly poolConfig: PoolConfig;

@@ -10,18 +10,11 @@ test("the public API is as listed (npm run docs)", () => {
   expect(publicApi()).toBe(readFileSync(PUBLIC_API_FILE, "utf8"));
 });
 
-test("the package holds the build and the migrations, and none of its peers", async () => {
+test("the package holds the build and the alias, and none of its peers", async () => {
   const args = ["pack", "--dry-run", "--json", "--ignore-scripts"];
   const { stdout } = await startProcess("npm", args, { cwd: projectFile("") }).exited;
   const tops = new Set(JSON.parse(stdout)[0].files.map(({ path }) => path.split("/")[0]));
-  expect([...tops].sort()).toEqual([
-    "LICENSE",
-    "README.md",
-    "dist",
-    "migrations",
-    "package.json",
-    "sql",
-  ]);
+  expect([...tops].sort()).toEqual(["LICENSE", "README.md", "alias", "dist", "package.json"]);
   const { dependencies } = JSON.parse(readFileSync(projectFile("package.json"), "utf8"));
-  expect(Object.keys(dependencies).join()).not.toMatch(/graphile|pg-boss|bullmq|embedded/);
+  expect(Object.keys(dependencies).join()).not.toMatch(/graphile-worker|pg-boss|bullmq|embedded/);
 });

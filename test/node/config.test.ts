@@ -3,7 +3,7 @@ import { makeWorkerUtils, run, runOnce } from "howdah";
 import pg from "pg";
 import { describe, expect, onTestFinished, test } from "vitest";
 
-import { loadConfigFile } from "../../src/config/config-file.ts";
+import { loadConfigFile } from "../../src/graphile/config-file.ts";
 import { tempFolder } from "../support/files.ts";
 import { flagsFor, howdah, recordingLogger, startNode } from "../support/nodes.ts";
 import { FIXTURE_TASKS, testQueue } from "../support/queue.ts";
@@ -28,7 +28,7 @@ describe.each([
   const text = (key) => `${prefix} {\n  worker: {\n    ${key}: 7,\n    schema: "é",\n  },\n};\n`;
 
   test.each(Object.keys(SAVED_FORMS))("saved %s reads the same", async (form) => {
-    const values = await load(name, SAVED_FORMS[form](text("concurrentJobs")));
+    const { values } = await load(name, SAVED_FORMS[form](text("concurrentJobs")));
     expect([...values].map(([key, { value }]) => [key, value])).toEqual([
       ["concurrency", 7],
       ["schema", "é"],
@@ -47,8 +47,8 @@ test.each([
   ["{\n worker: { , }", /Cannot load the config file .*:2: /],
   ["42", /the default export must be an object/],
   [
-    "{ plugins: [{ name: 'Tracing', worker: { hooks: { init() {} } } }] }",
-    /"Tracing", whose worker hooks \(init\) Howdah does not run/,
+    "{ plugins: [{}], worker: { connectionString: 'secret' } }",
+    /not a valid preset: (?!.*secret).*'name'/,
   ],
 ])("the config %j is refused", async (source, message) => {
   await expect(load("config.cjs", `module.exports = ${source}`)).rejects.toThrow(message);

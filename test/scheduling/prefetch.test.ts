@@ -142,25 +142,31 @@ test("crashes charge no job that was only prefetched, and every job gets to star
   expect(new Set(queue.journal("end").map((job) => job.id)).size).toBe(150);
 });
 
-test("a job that is removed while the reply to its lease lies unread does not run", async () => {
-  const queue = await testQueue();
-  const { proxy, db } = await proxied(queue);
-  const node = await spawnNode(db, ["--no-prepared-statements", "--poll-interval", "60s"]);
-  await warmUp(queue);
-  await timePasses(100);
-  proxy.intercept((request) => {
-    if (request.includes("howdah_lease")) node.signal("SIGSTOP");
-    return "pass";
-  });
-  await queue.add({ name: "removed", key: "k" });
-  await until(async () => (await queue.locks()) === 1);
-  await queue.query("select @schema.remove_job('k')");
-  await timePasses(100);
-  proxy.intercept(() => "pass");
-  node.signal("SIGCONT");
-  await queue.drained();
-  expect(namesAfterWarmUp(queue)).toEqual([]);
-});
+test.each([
+  ["removed", "k", 100, (queue) => queue.query("select @schema.remove_job('k')")],
+  ["cancelled", undefined, 400, async (queue, id) => (await utilsFor(queue)).cancelJob(id)],
+])(
+  "a job that is %s while the reply to its lease lies unread does not run",
+  async (name, key, frozenMs, withdraw) => {
+    const queue = await testQueue();
+    const { proxy, db } = await proxied(queue);
+    const node = await spawnNode(db, ["--no-prepared-statements", "--poll-interval", "60s"]);
+    await warmUp(queue);
+    await timePasses(100);
+    proxy.intercept((request) => {
+      if (request.includes("howdah_lease")) node.signal("SIGSTOP");
+      return "pass";
+    });
+    const [{ id }] = await queue.add({ name, key });
+    await until(async () => (await queue.locks()) === 1);
+    await withdraw(queue, id);
+    await timePasses(frozenMs);
+    proxy.intercept(() => "pass");
+    node.signal("SIGCONT");
+    await queue.drained();
+    expect(namesAfterWarmUp(queue)).toEqual([]);
+  },
+);
 
 test.each(MODES)(
   "$mode, a job that goes back for having waited is not overtaken",

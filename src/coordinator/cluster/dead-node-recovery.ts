@@ -1,3 +1,5 @@
+import { clearTimeout, setTimeout } from "node:timers";
+
 import type { Queryable } from "../../db/database.ts";
 import { recordAsDead, recoverDeadNodes } from "../../db/nodes.ts";
 import { monotonicNow } from "../../support/clock.ts";

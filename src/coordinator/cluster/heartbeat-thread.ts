@@ -1,5 +1,6 @@
 import type { LookupAddress } from "node:dns";
 import { lookup } from "node:dns/promises";
+import { clearInterval, setInterval } from "node:timers";
 import { MessageChannel, Worker } from "node:worker_threads";
 import type { MessagePort } from "node:worker_threads";
 
@@ -8,7 +9,7 @@ import pg from "pg";
 import { portableConfig } from "../../db/pools.ts";
 import { monotonicNow, settlesWithin } from "../../support/clock.ts";
 import { messageOf } from "../../support/errors.ts";
-import { packageFile } from "../../support/package.ts";
+import { builtFile } from "../../support/package.ts";
 import type { Service } from "../../support/service.ts";
 import type { Pulse, HeartbeatSetup } from "../../worker-thread/heartbeat.ts";
 import type { NodeContext } from "../context.ts";
@@ -123,7 +124,7 @@ export class HeartbeatThread implements Service {
       intervalMs: heartbeatIntervalMs(leaseTimeout),
       deadlineMs: heartbeatDeadlineMs(leaseTimeout),
     };
-    return new Worker(packageFile("dist/worker-thread/heartbeat.cjs"), {
+    return new Worker(builtFile("worker-thread/heartbeat.cjs", "that thread"), {
       workerData,
       transferList: [port],
       // The application's preloads and loaders have no business here, but Yarn's finds the packages.

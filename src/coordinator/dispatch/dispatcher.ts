@@ -1,4 +1,4 @@
-import { setImmediate } from "node:timers";
+import { clearTimeout, setImmediate, setTimeout } from "node:timers";
 
 import type { Room } from "../../db/lease.ts";
 import { monotonicNow } from "../../support/clock.ts";

@@ -1,3 +1,5 @@
+import { clearTimeout, setTimeout } from "node:timers";
+
 import { monotonicNow } from "../../support/clock.ts";
 import { ABORT_GRACE_MS, CANCEL, FENCED, SHUTDOWN, timeoutCause } from "../../tasks/abort.ts";
 import type { AbortCause } from "../../tasks/abort.ts";

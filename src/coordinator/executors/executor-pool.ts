@@ -1,3 +1,5 @@
+import { clearTimeout, setTimeout } from "node:timers";
+
 import { backoffDelay } from "../../support/backoff.ts";
 import { MAX_TIMER_MS, monotonicNow, settlesWithin } from "../../support/clock.ts";
 import { deferred, ignore } from "../../support/deferred.ts";

@@ -16,8 +16,8 @@ import type { Executor, Exit } from "./executor.ts";
 
 export interface InlineParts {
   readonly slots: Slots;
-  /** Without them, the tasks come from the task folder. */
-  readonly handlers: Handlers | undefined;
+  /** Without it, the tasks come from the task folder. */
+  readonly loadHandlers: (() => Promise<Handlers>) | undefined;
   /** For `helpers.context`. */
   readonly handlerContext: unknown;
   readonly services: HandlerServices;
@@ -69,9 +69,9 @@ export function inlineExecutor(id: number, context: NodeContext, parts: InlinePa
 async function load(
   isReload: boolean,
   { settings, logger }: NodeContext,
-  { handlers, handlerContext }: InlineParts,
+  { loadHandlers, handlerContext }: InlineParts,
 ): Promise<LoadedTasks> {
   if (isReload) forgetModules();
-  const tasks = handlers ?? (await loadTasks(await discoverTasks(settings, logger)));
+  const tasks = await (loadHandlers?.() ?? loadTasks(await discoverTasks(settings, logger)));
   return prepareTasks(tasks, settings, logger, handlerContext);
 }

@@ -1,3 +1,4 @@
+import { clearTimeout, setTimeout } from "node:timers";
 import { MessageChannel, receiveMessageOnPort } from "node:worker_threads";
 
 import { METHOD_OF_LEVEL } from "../../support/logger.ts";

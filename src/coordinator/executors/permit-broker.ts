@@ -1,3 +1,5 @@
+import { setTimeout } from "node:timers";
+
 import type { HandlerAllowance } from "../../db/handler-allowance.ts";
 import { monotonicNow } from "../../support/clock.ts";
 import type { PermitOrder } from "../../worker-thread/protocol.ts";

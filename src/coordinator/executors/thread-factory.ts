@@ -8,16 +8,22 @@ import { HowdahError, messageOf } from "../../support/errors.ts";
 import { discoverTasks } from "../../tasks/discover.ts";
 import { hasInterceptors } from "../../tasks/plugins.ts";
 import type { Plugin } from "../../tasks/plugins.ts";
+import type { TaskSource, ThreadSetup } from "../../worker-thread/protocol.ts";
+import { SharedProcess } from "../../worker-thread/shared-process.ts";
 import type { Slots } from "../../worker-thread/slots.ts";
 import type { NodeContext } from "../context.ts";
 import type { ExecutorFactory } from "./executor.ts";
 import { PermitBroker } from "./permit-broker.ts";
+import { Thread } from "./thread.ts";
+
+let sharedProcess: SharedProcess | undefined;
 
 /** Returns a function that looks at the task files as they are now, and can then start threads for them. */
 export function threadFactory(
   context: NodeContext,
   slots: Slots,
   { endpoint, allowance }: Connections,
+  taskSource: TaskSource | undefined,
 ): () => Promise<ExecutorFactory> {
   const { settings, logger } = context;
   const { threads, maxPoolSize } = settings;
@@ -26,15 +32,22 @@ export function threadFactory(
   return async () => {
     const setup = {
       poolConfig: { ...poolConfigForThreads(endpoint), max: maxPoolSize },
-      taskFiles: await discoverTasks(settings, logger),
+      tasks: taskSource ?? (await discoverTasks(settings, logger)),
+      sharedProcess: (sharedProcess ??= new SharedProcess().follow()).cells,
+      terminals: terminals(),
       slots: slots.cells,
       reportsAdds: settings.http !== undefined,
       settings: threadSettings,
     };
-    // piscina is loaded only by a node that has threads.
-    const { Thread } = await import("./thread.ts");
     return (id) => new Thread(id, context, broker, setup);
   };
+}
+
+function terminals(): ThreadSetup["terminals"] {
+  const names = (["stdout", "stderr"] as const).filter((name) => process[name].isTTY);
+  return Object.fromEntries(
+    names.map((name) => [name, { columns: process[name].columns, rows: process[name].rows }]),
+  );
 }
 
 /** An object cannot go to a thread, but a plugin that only observes need not. */

@@ -1,17 +1,18 @@
-import { MessageChannel, receiveMessageOnPort } from "node:worker_threads";
+import { pathToFileURL } from "node:url";
+import { MessageChannel, receiveMessageOnPort, SHARE_ENV } from "node:worker_threads";
 import type { Worker } from "node:worker_threads";
 
-import { Piscina } from "piscina";
+import type { Piscina } from "piscina";
 
 import { monotonicNow, settlesWithin } from "../../support/clock.ts";
 import { deferred, ignore } from "../../support/deferred.ts";
 import { codeOf, HowdahError, messageOf } from "../../support/errors.ts";
 import { lastCalls, outlets } from "../../support/output.ts";
-import { packageFile } from "../../support/package.ts";
+import { builtFile, unbundled } from "../../support/package.ts";
 import { stopLeftover } from "../../tasks/leftovers.ts";
 import type { Leftover } from "../../tasks/leftovers.ts";
 import type { TaskInfo } from "../../tasks/policy.ts";
-import { RestoredEnding } from "../../worker-thread/portable.ts";
+import { fromPortable, RestoredEnding } from "../../worker-thread/portable.ts";
 import type { Order, Report, SetupResult, ThreadSetup } from "../../worker-thread/protocol.ts";
 import { ExecutorStatus } from "../../worker-thread/slots.ts";
 import type { NodeContext } from "../context.ts";
@@ -43,13 +44,15 @@ export class Thread implements Executor {
   #crash: Exit | undefined;
   #askedAt = 0;
   #isSetUp = false;
+  #isDismissed = false;
 
   constructor(id: number, context: NodeContext, broker: PermitBroker, setup: SharedSetup) {
     this.id = id;
     this.#context = context;
     this.#broker = broker;
-    this.#lines = new LineReader(context.logger);
+    // First, so that nothing is left open if it throws.
     this.#piscina = startThread(context.settings.threadMemory);
+    this.#lines = new LineReader(context.logger);
     this.#worker = this.#piscina.threads[0] as Worker;
     this.#worker.on("error", (error) => (this.#crash ??= describeCrash(error)));
     this.#worker.once("exit", (code) => void this.#onExit(code));
@@ -95,6 +98,7 @@ export class Thread implements Executor {
 
   dismiss(): void {
     if (!this.#isSetUp) return this.kill();
+    this.#isDismissed = true;
     const closed = this.#piscina.run({}, { name: "close" });
     void settlesWithin(closed, POLITE_CLOSE_MS).then(this.kill);
   }
@@ -143,6 +147,8 @@ export class Thread implements Executor {
     switch (report.type) {
       case "added":
         return events.emit("jobsAdded", report.task, report.count);
+      case "rejection":
+        return emitRejection(fromPortable(report.reason));
       case "permit-wanted":
         return this.#broker.wanted(this);
       case "permit-returned":
@@ -170,6 +176,7 @@ export class Thread implements Executor {
 
   async #onExit(code: number): Promise<void> {
     this.status.isClosed = true;
+    if (this.#isDismissed) this.kill();
     this.flush();
     lastCalls.delete(this.flush);
     this.#channel.port1.close();
@@ -184,8 +191,12 @@ export class Thread implements Executor {
 
 /** A piscina of one thread, because each thread is retired and replaced on its own. */
 function startThread(heapMegabytes: number | undefined): Piscina {
-  const piscina = new Piscina({
-    filename: packageFile("dist/worker-thread/launcher.cjs").href,
+  const library = unbundled("piscina", "the option threads") as { Piscina: typeof Piscina };
+  const piscina = new library.Piscina({
+    filename: pathToFileURL(builtFile("worker-thread/launcher.cjs", "a thread")).href,
+    // Only then does setting TZ change the thread's time zone.
+    env: SHARE_ENV,
+    argv: process.argv.slice(2),
     minThreads: 1,
     maxThreads: 1,
     idleTimeout: Infinity,
@@ -197,6 +208,14 @@ function startThread(heapMegabytes: number | undefined): Piscina {
   // It must not start another when this one has gone.
   Object.assign(piscina.options, { minThreads: 0, maxThreads: 0 });
   return piscina.on("error", ignore);
+}
+
+/** On a turn of its own, so that a listener that throws is the process's affair and not the node's. */
+function emitRejection(reason: unknown): void {
+  // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors -- as it was in the thread
+  const promise = Promise.reject(reason);
+  promise.catch(ignore);
+  process.nextTick(() => process.emit("unhandledRejection", reason, promise));
 }
 
 function describeCrash(error: unknown): Exit {

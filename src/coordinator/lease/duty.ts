@@ -1,4 +1,5 @@
 import { createHash, randomUUID } from "node:crypto";
+import { clearTimeout, setTimeout } from "node:timers";
 
 import type { Queryable } from "../../db/database.ts";
 import { sendAck } from "../../db/listen.ts";

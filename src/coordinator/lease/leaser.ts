@@ -1,10 +1,13 @@
+import { clearTimeout, setTimeout } from "node:timers";
+import { setTimeout as sleep } from "node:timers/promises";
+
 import type { Queryable } from "../../db/database.ts";
 import { isRefusal, wasRolledBack } from "../../db/errors.ts";
 import { leaseJobs } from "../../db/lease.ts";
 import type { Lease, Room } from "../../db/lease.ts";
 import { returnStrays } from "../../db/nodes.ts";
 import { backoffDelay } from "../../support/backoff.ts";
-import { monotonicNow, watchForStalls } from "../../support/clock.ts";
+import { monotonicNow, onFakeClock, watchForStalls } from "../../support/clock.ts";
 import { RetryState } from "../../support/retry-state.ts";
 import type { Service } from "../../support/service.ts";
 import type { NodeContext } from "../context.ts";
@@ -54,6 +57,8 @@ export class Leaser implements Service {
   readonly #turns = new TurnKeeper();
   #inFlight: Promise<void> | undefined;
   #timer: NodeJS.Timeout | undefined;
+  #cancelFakeTimer: (() => void) | undefined;
+  #nextFlags: readonly string[] | null | undefined;
   #isStarted = false;
   #mayHaveWork = true;
   /** Whether that work may be for the light thread. */
@@ -63,6 +68,8 @@ export class Leaser implements Service {
   #isBackingOff = false;
   #contendedTries = 0;
   #pausesHeard = 0;
+  /** Notifications that may tell of a cancel. */
+  #hintsHeard = 0;
   #cancelledIds: ReadonlySet<string> = new Set();
   /** A lease under this identity may have committed without our hearing of it. */
   #inDoubt: Identity | undefined;
@@ -79,6 +86,7 @@ export class Leaser implements Service {
     context.events.on("capFreed", () => this.#expectWork());
     context.events.on("progress", () => this.#leaseIfWorthwhile());
     context.events.on("paused", () => (this.#pausesHeard += 1));
+    context.events.on("heartbeatWanted", () => (this.#hintsHeard += 1));
     context.events.on("heartbeat", (reply) => (this.#cancelledIds = new Set(reply.cancelledIds)));
   }
 
@@ -93,6 +101,11 @@ export class Leaser implements Service {
     return this.#inFlight !== undefined || this.#inDoubt?.isFenced === false;
   }
 
+  /** In place of `forbiddenFlags`, for one lease. */
+  forbidOnce(flags: readonly string[] | null): void {
+    this.#nextFlags = flags;
+  }
+
   start(): void {
     this.#isStarted = true;
     this.#leaseIfWorthwhile();
@@ -100,7 +113,7 @@ export class Leaser implements Service {
 
   async stop(): Promise<void> {
     this.#isStarted = false;
-    clearTimeout(this.#timer);
+    this.#wakeIn(Infinity);
     await this.#inFlight;
   }
 
@@ -167,12 +180,14 @@ export class Leaser implements Service {
     const { events, nodeNow } = this.#context;
     events.emit("leaseStarted");
     const flagsMayChange = typeof forbiddenFlags === "function";
-    const flags = flagsMayChange ? await forbiddenFlags() : forbiddenFlags;
+    let flags = this.#nextFlags;
+    this.#nextFlags = undefined;
+    if (flags === undefined) flags = flagsMayChange ? await forbiddenFlags() : forbiddenFlags;
     const limits = catalog.hasLimits ? await rateLimiter.limitsFor(catalog.tasks) : undefined;
     const turns = this.#turns.turnsFor(catalog.tasks);
     const isForAllTasks = room.heldTaskIds === undefined;
     const { identity } = this.#context;
-    const pausesHeard = this.#pausesHeard;
+    const [pausesHeard, hintsHeard] = [this.#pausesHeard, this.#hintsHeard];
     const sentAt = monotonicNow();
     const endWatch = watchForStalls();
     const lease = await leaseJobs(db, {
@@ -201,12 +216,16 @@ export class Leaser implements Service {
     if (turns) this.#turns.leased(jobs);
     if (limits) await rateLimiter.admit(jobs, receipt);
     if (jobs.length > 0) {
+      // If the node was frozen or blocked, news of these jobs lies unread beside them.
+      const isStale = receivedAt - freshAt > MAX_WAIT_MS;
+      if (isStale) await sleep(1);
       events.emit("jobsLeased", jobs);
       // A cancel or a pause may have overtaken the lease's reply.
       if (this.#cancelledIds.size > 0) {
         for (const job of jobs) job.isRefused ||= this.#cancelledIds.has(job.head.id);
       }
-      dispatcher.accept(jobs, room, pausesHeard !== this.#pausesHeard);
+      const mayBeCancelled = isStale && hintsHeard !== this.#hintsHeard;
+      dispatcher.accept(jobs, room, mayBeCancelled || pausesHeard !== this.#pausesHeard);
     }
     events.emit("leaseEnded", jobs.length);
     if (await catalog.refresh(lease.tasksVersion)) {
@@ -268,10 +287,13 @@ export class Leaser implements Service {
 
   #wakeIn(ms: number): void {
     clearTimeout(this.#timer);
+    this.#cancelFakeTimer?.();
     if (!this.#isStarted) return;
-    this.#timer = setTimeout(() => {
+    const wake = (): void => {
       this.#isBackingOff = false;
       this.#wake();
-    }, ms);
+    };
+    this.#timer = setTimeout(wake, ms);
+    this.#cancelFakeTimer = onFakeClock(ms, wake);
   }
 }

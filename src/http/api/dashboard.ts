@@ -1,10 +1,9 @@
 import { readdir, readFile } from "node:fs/promises";
 import { extname, join, sep } from "node:path";
-import { fileURLToPath } from "node:url";
 
 import type { FastifyInstance } from "fastify";
 
-import { packageFile } from "../../support/package.ts";
+import { builtFile } from "../../support/package.ts";
 
 const CONTENT_TYPES: Partial<Record<string, string>> = {
   ".html": "text/html; charset=utf-8",
@@ -15,7 +14,7 @@ const CONTENT_TYPES: Partial<Record<string, string>> = {
 
 /** A route for each asset in the package, so that no request ever names a path on the disk. */
 export async function serveDashboard(app: FastifyInstance): Promise<void> {
-  const folder = fileURLToPath(packageFile("dist/dashboard/"));
+  const folder = builtFile("dashboard", "the dashboard");
   for (const file of await readdir(folder, { recursive: true })) {
     const type = CONTENT_TYPES[extname(file)];
     if (type === undefined) continue;

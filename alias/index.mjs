@@ -1,0 +1,2 @@
+export * from "howdah";
+export * as default from "howdah";
