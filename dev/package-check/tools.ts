@@ -101,4 +101,24 @@ const next: Project = {
   checks: ["NODE_ENV=production node ask.mjs"],
 };
 
-export const tools: Project[] = [types, jest, bundles, next];
+const loaders: Project = {
+  name: "loaders",
+  files: {
+    "tracer.mjs": "",
+    "add.mjs": `import { addJobAdhoc } from "howdah"; await addJobAdhoc({}, process.argv[2], {});`,
+    "plain/plain.ts": `export default (): void => console.log("SAID", typeof __dirname);`,
+    "decorated/decorated.ts": `
+      const replaced = () => () => "replaced";
+      class Thing { @replaced greet() { return "original"; } }
+      export default () => console.log("SAID", new Thing().greet());`,
+  },
+  packages: ["tsx"],
+  prepare: [],
+  checks: [
+    "node add.mjs plain && node add.mjs decorated",
+    "NODE_OPTIONS='--import ./tracer.mjs' howdah --once --tasks plain | grep 'SAID string'",
+    "NODE_OPTIONS='--import tsx' howdah --once --tasks decorated | grep 'SAID replaced'",
+  ],
+};
+
+export const tools: Project[] = [types, loaders, jest, bundles, next];

@@ -32,11 +32,23 @@ export function crontabPathOf({ settings }: Setup): string {
 /** The items from code, or else from the crontab file. */
 export async function crontabOf(setup: Setup): Promise<Crontab> {
   const { crontab, parsedCronItems } = setup.options;
-  if (parsedCronItems) return { items: checkParsedItems(parsedCronItems) };
+  if (parsedCronItems)
+    return { items: checkParsedItems(parsedCronItems), changed: watchList(parsedCronItems) };
   if (typeof crontab === "string" && (crontab !== "" || !setup.options.crontabFile))
     return { items: parseCrontab(crontab) };
   const file = { path: crontabPathOf(setup), read: () => readCrontabFile(setup) };
   return { items: await file.read(), file };
+}
+
+/** Applications add and remove schedules by changing the array that they gave. */
+function watchList(list: ParsedCronItem[]): Crontab["changed"] {
+  let seen = [...list];
+  return () => {
+    if (list.length === seen.length && list.every((item, index) => item === seen[index]))
+      return undefined;
+    seen = [...list];
+    return checkParsedItems(seen);
+  };
 }
 
 async function readCrontabFile(setup: Setup): Promise<ParsedCronItem[]> {

@@ -41,8 +41,13 @@ export function preparePool(
   const setup = { ...given, settings: checkThreads(given) };
   const hooks = setup.preset.plugins.length > 0 ? new WorkerHooks(setup) : undefined;
   const node = buildNode(setup, request, hooks);
-  if (hooks && !request.skipsMigrationHooks)
-    node.surround({ start: () => migrateThroughPlugins(setup), stop: ignore });
+  if (hooks && !request.skipsMigrationHooks) {
+    const stopped = new AbortController();
+    node.surround({
+      start: () => migrateThroughPlugins(setup, stopped.signal),
+      stop: () => stopped.abort(),
+    });
+  }
   const adapted = adaptNode(node, setup, isRunner);
   const { shutdown, workers } = adapted;
   hooks?.attach(node, workers, checkForbiddenFlags(setup.options.forbiddenFlags));

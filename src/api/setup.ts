@@ -64,9 +64,7 @@ const RIVALS = [
   ["pgPool", "connectionString"],
   ["taskList", "taskDirectory"],
   ["context", "setup"],
-  ["crontab", "crontabFile"],
   ["crontab", "parsedCronItems"],
-  ["crontabFile", "parsedCronItems"],
 ] satisfies (keyof AnyOptions)[][];
 
 /** Plugins are initialised once for each object of options, however many calls it is passed to. */
@@ -94,7 +92,7 @@ function compile(options: AnyOptions, extras: Extras): Setup {
     Object.assign(ctx, schemaNames(settings), { logger, events });
   }
 
-  const { warn = (text) => resolved.logger.warn(text) } = extras;
+  const { warn = (text: string) => resolved.logger.warn(text) } = extras;
   const warnings = [
     ...unknownKeys,
     ...preset.warnings,
@@ -114,7 +112,11 @@ function resolve(
 ): Resolved {
   const explicit = extras.explicit ?? objectSource(options, (key) => `The option ${key}`);
   const settings = resolveSettings({
-    explicit: (key) => changes.get(key) ?? explicit(key),
+    // Beside a pool, DATABASE_URL is not for us, and may be of any kind.
+    explicit: (key) =>
+      key === "connectionString" && options.pgPool
+        ? { value: "", origin: key }
+        : (changes.get(key) ?? explicit(key)),
     file: (key) => preset.get(key),
     legacy: (key) => readLegacyConfig().values.get(key),
     defaultThreads: extras.defaultThreads,

@@ -3,6 +3,7 @@ import { CronScheduler } from "../cron/scheduler.ts";
 import { StoredSchedules } from "../cron/stored.ts";
 import type { ParsedCronItem } from "../cron/types.ts";
 import type { Database } from "../db/database.ts";
+import { messageOf } from "../support/errors.ts";
 import { startAll, stopAll } from "../support/service.ts";
 import type { Service } from "../support/service.ts";
 import type { NodeContext } from "./context.ts";
@@ -11,12 +12,18 @@ import { Watcher } from "./watcher.ts";
 
 export interface Crontab {
   readonly items: ParsedCronItem[];
+  /** Gives the items, if they have changed since the last call. */
+  readonly changed?: () => ParsedCronItem[] | undefined;
   /** Set if they came from a file. */
   readonly file?: { readonly path: string; readonly read: () => Promise<ParsedCronItem[]> };
 }
 
 /** Schedules the crontab's items together with the stored ones, and follows changes to either. */
-export function cronService(context: NodeContext, db: Database, { items, file }: Crontab): Service {
+export function cronService(
+  context: NodeContext,
+  db: Database,
+  { items, file, changed }: Crontab,
+): Service {
   const { settings, logger, events } = context;
   const emit = (event: CronEvent): void => {
     tellTicks(events, event);
@@ -27,12 +34,20 @@ export function cronService(context: NodeContext, db: Database, { items, file }:
     items,
   );
   const sources = { crontab: items, stored: [] as ParsedCronItem[] };
-  const update = (changed: Partial<typeof sources>): void => {
-    scheduler.setItems(Object.values(Object.assign(sources, changed)).flat());
+  const update = (change: Partial<typeof sources>): void => {
+    scheduler.setItems(Object.values(Object.assign(sources, change)).flat());
     events.emit("crontabLoaded", sources.crontab);
   };
   const schedules = new StoredSchedules(db, logger, (stored) => update({ stored }));
   events.on("heartbeat", ({ schedulesVersion }) => schedules.sawVersion(schedulesVersion));
+  events.on("heartbeat", () => {
+    try {
+      const crontab = changed?.();
+      if (crontab) update({ crontab });
+    } catch (error) {
+      logger.error(`Keeping the earlier cron items: ${messageOf(error)}`);
+    }
+  });
 
   const services: Service[] = [scheduler, schedules];
   if (settings.watch && file) {

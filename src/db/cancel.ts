@@ -4,7 +4,7 @@
 import { connect } from "node:net";
 import type { NetConnectOpts, Socket } from "node:net";
 
-import type pg from "pg";
+import type * as pg from "pg";
 
 import { settlesWithin } from "../support/clock.ts";
 import { ignore } from "../support/deferred.ts";

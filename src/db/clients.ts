@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 
-import type pg from "pg";
+import type * as pg from "pg";
 
 import { backoffDelay } from "../support/backoff.ts";
 import { monotonicNow } from "../support/clock.ts";

@@ -1,6 +1,6 @@
 import { Socket } from "node:net";
 
-import type pg from "pg";
+import type * as pg from "pg";
 
 import type { Settings } from "../config/settings.ts";
 import { settlesWithin } from "../support/clock.ts";

@@ -1,4 +1,4 @@
-import type pg from "pg";
+import type * as pg from "pg";
 
 import { monotonicNow, settlesWithin } from "../support/clock.ts";
 import type { Logger } from "../support/logger.ts";

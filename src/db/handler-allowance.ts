@@ -1,6 +1,6 @@
 import { setTimeout } from "node:timers";
 
-import type pg from "pg";
+import type * as pg from "pg";
 
 import { monotonicNow } from "../support/clock.ts";
 import { ignore } from "../support/deferred.ts";

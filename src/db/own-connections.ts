@@ -1,4 +1,4 @@
-import type pg from "pg";
+import type * as pg from "pg";
 
 import { monotonicNow } from "../support/clock.ts";
 import { ignore } from "../support/deferred.ts";

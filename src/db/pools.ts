@@ -1,4 +1,5 @@
 import pg from "pg";
+import type { Pool, PoolClient, PoolConfig } from "pg";
 
 import { ignore } from "../support/deferred.ts";
 import { HowdahError } from "../support/errors.ts";
@@ -6,9 +7,9 @@ import type { Logger } from "../support/logger.ts";
 
 /** How to reach the database. */
 export interface Endpoint {
-  readonly config: pg.PoolConfig;
+  readonly config: PoolConfig;
   /** An application's `connect` listeners, which may set a role or a search path. */
-  readonly onConnect?: readonly ((client: pg.PoolClient) => void)[];
+  readonly onConnect?: readonly ((client: PoolClient) => void)[];
   /** The application's pool is a wrapper, from which nothing can be learnt. */
   readonly isUnknown?: true;
 }
@@ -31,8 +32,8 @@ export function endpointFrom(connectionString: string | undefined, logger: Logge
 }
 
 /** The endpoint of an application's pool, for connections that its handlers cannot use up. */
-export function endpointOf(pool: pg.Pool): Endpoint {
-  const { connectionString, host, database, max } = (pool as Partial<pg.Pool>).options ?? {};
+export function endpointOf(pool: Pool): Endpoint {
+  const { connectionString, host, database, max } = (pool as Partial<Pool>).options ?? {};
   // A real pool whose options name no place goes by the PG* variables, as ours would.
   const isPlainPool = max !== undefined && "_clients" in pool;
   if (!connectionString && !host && !database && !isPlainPool)
@@ -40,11 +41,11 @@ export function endpointOf(pool: pg.Pool): Endpoint {
   return {
     // pg hides the password from enumeration.
     config: { ...pool.options, password: pool.options.password },
-    onConnect: pool.listeners("connect") as ((client: pg.PoolClient) => void)[],
+    onConnect: pool.listeners("connect") as ((client: PoolClient) => void)[],
   };
 }
 
-export function openPool(endpoint: Endpoint, overrides: pg.PoolConfig): pg.Pool {
+export function openPool(endpoint: Endpoint, overrides: PoolConfig): Pool {
   const pool = new pg.Pool({
     fallback_application_name: "howdah",
     keepAlive: true,
@@ -60,7 +61,7 @@ export function openPool(endpoint: Endpoint, overrides: pg.PoolConfig): pg.Pool 
 }
 
 /** The part of a pool's settings that a thread needs. Throws if some of it cannot go to one. */
-export function portableConfig(config: pg.PoolConfig): pg.PoolConfig {
+export function portableConfig(config: PoolConfig): PoolConfig {
   // These shape the pool, and not the way to the database.
   const dropped = ["Client", "Promise", "log", "types", "verify"];
   const entries = Object.entries({ ...config, ...withPrivateKey(config) }).filter(
@@ -77,6 +78,6 @@ export function portableConfig(config: pg.PoolConfig): pg.PoolConfig {
 }
 
 /** A pool hides the key of a client certificate from enumeration, and so from any copy. */
-function withPrivateKey({ ssl }: pg.PoolConfig): pg.PoolConfig {
+function withPrivateKey({ ssl }: PoolConfig): PoolConfig {
   return ssl && ssl !== true && ssl.key ? { ssl: { ...ssl, key: ssl.key } } : {};
 }

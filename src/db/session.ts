@@ -1,4 +1,4 @@
-import type pg from "pg";
+import type * as pg from "pg";
 
 import { processIdOf } from "./cancel.ts";
 import { adHoc } from "./database.ts";

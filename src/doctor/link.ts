@@ -1,4 +1,4 @@
-import type pg from "pg";
+import type * as pg from "pg";
 
 import type { Setup } from "../api/setup.ts";
 import { processIdOf } from "../db/cancel.ts";

@@ -79,7 +79,7 @@ export function emitJobEvents(node: Node, emitter: Emitter, workers: Workers): v
     emitter.emit("job:start", { worker: workers.of(held), job: held.job });
   });
   events.on("jobEnded", (held, ending) => {
-    if (!isHeard()) return;
+    if (!events.areJobsWatched) return;
     const about = { worker: workers.of(held), job: held.job };
     if (ending.outcome.kind === "done") {
       emitter.emit("job:success", about);

@@ -8,7 +8,7 @@ import { dirname, extname, join } from "node:path";
 import type { OptionKey } from "../config/options.ts";
 import type { Given } from "../config/settings.ts";
 import { libraries, requireFor } from "../support/commonjs.ts";
-import { HowdahError } from "../support/errors.ts";
+import { HowdahError, messageOf } from "../support/errors.ts";
 import { defaultExport } from "../support/modules.ts";
 import { decodeText } from "../support/text-file.ts";
 
@@ -55,6 +55,7 @@ function search(folder: string): LegacyConfig {
 function read(path: string): object | undefined {
   const isManifest = path.endsWith("package.json");
   let settings: unknown;
+  let cause = "";
   try {
     const text = decodeText(readFileSync(path), path);
     if (isManifest ? !/"graphile-worker"\s*:\s*\{/.test(text) : text.trim() === "")
@@ -62,13 +63,14 @@ function read(path: string): object | undefined {
     settings = CODE.includes(extname(path))
       ? requireFor(path)(path)
       : libraries.json5().parse(text);
-  } catch {
+  } catch (error) {
     if (isManifest) return undefined;
+    cause = ` (${messageOf(error).split("\n")[0] ?? ""})`;
   }
   if (isManifest) return (settings as Record<string, object | undefined>)["graphile-worker"];
   if (typeof settings === "object" && settings !== null) return defaultExport(settings) ?? settings;
   throw new HowdahError(
-    `Cannot read graphile-worker's settings in ${path}: only an object in JSON or JavaScript will do. ` +
+    `Cannot read graphile-worker's settings in ${path}${cause}: only an object in JSON or JavaScript will do. ` +
       'Write it so, or move them to the "worker" section of graphile.config.js.',
   );
 }

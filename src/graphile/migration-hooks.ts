@@ -2,6 +2,7 @@
 
 import type { Setup } from "../api/setup.ts";
 import { borrow, patient, sameClient } from "../db/clients.ts";
+import type { ClientSource } from "../db/clients.ts";
 import { Connections, MIGRATION_DEADLINE_MS } from "../db/connections.ts";
 import type { Database } from "../db/database.ts";
 import { bootstrap, migrate } from "../db/migrator.ts";
@@ -12,21 +13,26 @@ import type { WorkerPluginContext } from "./plugin-types.ts";
 type Event = GraphileWorker.MigrateEvent;
 
 /** Afterwards the schema is up to date, so whoever goes on to prepare it changes nothing. */
-export async function migrateThroughPlugins({
-  ctx,
-  preset,
-  settings,
-  logger,
-  options,
-}: Setup): Promise<void> {
+export async function migrateThroughPlugins(
+  { ctx, preset, settings, logger, options }: Setup,
+  stopped?: AbortSignal,
+): Promise<void> {
   if (preset.plugins.length === 0 || settings.noMigrate) return;
   const connections = new Connections(settings, logger, options.pgPool);
   const on = ({ client }: Pick<Event, "client">): Database =>
     connections.over(sameClient(client), MIGRATION_DEADLINE_MS);
   const migrateOn = (event: Event, checkOnly: boolean): Promise<boolean> =>
     migrate(on(event), { logger, checkOnly, isOwnersClient: false });
+  stopped?.addEventListener("abort", () => void connections.close(false));
+  const pool = patient(options.pgPool ? connections.applicationPool : connections.openReserved(1));
+  const source: ClientSource = {
+    connect: () =>
+      pool.connect().catch((cause: unknown) => {
+        throw new HowdahError(`Cannot connect to PostgreSQL: ${messageOf(cause)}`, { cause });
+      }),
+  };
   try {
-    await borrow(patient(connections.applicationPool), async (client) => {
+    await borrow(source, async (client) => {
       const { serverVersion, hasLedger } = await readSchemaState(
         on({ client }),
         on({ client }).schema,

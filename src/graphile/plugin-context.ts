@@ -60,7 +60,7 @@ export function pluginContext(
   };
   if (plugins.length === 0) return ctx;
 
-  const all = withBuiltInHooks(resolved.plugins);
+  const all = withBuiltInHooks(resolved.plugins, settings);
   orderedApply(
     all,
     (plugin) => plugin.worker?.middleware,

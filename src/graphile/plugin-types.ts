@@ -2,7 +2,12 @@
 
 import type { Stats } from "node:fs";
 
-import type { AsyncHooks, Middleware, MiddlewareHandlers, PluginHook } from "graphile-config";
+import type {
+  AsyncHooks,
+  Middleware,
+  MiddlewareHandlers,
+  CallbackOrDescriptor,
+} from "graphile-config";
 import type { PoolClient } from "pg";
 
 import type { SharedOptions } from "../api/options.ts";
@@ -45,7 +50,7 @@ export interface FileDetails {
 }
 
 type Hooks = {
-  [Name in keyof GraphileConfig.WorkerHooks]?: PluginHook<
+  [Name in keyof GraphileConfig.WorkerHooks]?: CallbackOrDescriptor<
     (
       ctx: WorkerPluginContext,
       ...event: Parameters<GraphileConfig.WorkerHooks[Name]>

@@ -7,7 +7,7 @@ import type { OptionKey } from "../config/options.ts";
 import type { Given } from "../config/settings.ts";
 import { HowdahError, messageOf } from "../support/errors.ts";
 import { didYouMean, nearestName } from "../support/nearest-name.ts";
-import { WORKER_KEYS } from "./worker-options.ts";
+import { WORKER_KEYS, WorkerPreset } from "./worker-options.ts";
 import type { PresetKey } from "./worker-options.ts";
 
 /** Says where a key of a preset was written, as the start of a message. */
@@ -33,6 +33,8 @@ export const EXECUTABLE_PLUGIN: GraphileConfig.Plugin = {
   name: "LoadTaskFromExecutableFilePlugin",
 };
 const BUILT_IN_PLUGINS = [JS_PLUGIN, EXECUTABLE_PLUGIN];
+
+const STOCK_EXTENSIONS = [".js,.cjs,.mjs", ".js,.cjs,.mjs,.ts,.mts"];
 
 const SECTIONS = ["worker", "howdah"];
 const MAX_EXTENDS_DEPTH = 50;
@@ -100,6 +102,8 @@ function resolve(preset: Fields, locate: Locate): GraphileConfig.ResolvedPreset 
 function normalised(given: unknown, locate: Locate, depth: number): Fields {
   const path = depth === 0 ? [] : ["extends"];
   if (depth > MAX_EXTENDS_DEPTH) throw new HowdahError(`${locate(path)} goes round in a circle.`);
+  // It holds only defaults, which must not undo an earlier preset.
+  if (given === WorkerPreset) return {};
   const preset = { ...fieldsOf(given, path, locate) };
   // Other tools keep their sections in the same preset, so only a near miss is a mistake.
   for (const key of Object.keys(preset)) {
@@ -107,6 +111,16 @@ function normalised(given: unknown, locate: Locate, depth: number): Fields {
     if (meant === undefined || meant === key) continue;
     throw new HowdahError(`${locate([key])} is not a section.${didYouMean(key, [meant])}`);
   }
+  // graphile-worker's own list would leave TypeScript tasks out.
+  const worker = preset.worker as GraphileConfig.WorkerOptions | undefined;
+  if (
+    hasBuiltInPlugins(preset, locate) &&
+    STOCK_EXTENSIONS.includes(String(worker?.fileExtensions))
+  ) {
+    preset.worker = { ...worker, fileExtensions: undefined };
+  }
+  // graphile-config would take it for a plugin.
+  delete preset.name;
   for (const section of SECTIONS) {
     const entries = Object.entries(fieldsOf(preset[section] ?? {}, [section], locate));
     preset[section] = Object.fromEntries(
@@ -115,12 +129,17 @@ function normalised(given: unknown, locate: Locate, depth: number): Fields {
   }
   const disabled = listOf(preset, "disablePlugins", locate);
   preset.plugins = (listOf(preset, "plugins", locate) as (GraphileConfig.Plugin | null)[])
-    .filter((plugin) => !disabled.includes(plugin?.name))
+    .filter((plugin) => plugin && !disabled.includes(plugin.name))
     .map((plugin) => BUILT_IN_PLUGINS.find(({ name }) => name === plugin?.name) ?? plugin);
   preset.extends = listOf(preset, "extends", locate).map((base) =>
     normalised(base, locate, depth + 1),
   );
   return preset;
+}
+
+function hasBuiltInPlugins(preset: Fields, locate: Locate): boolean {
+  const plugins = listOf(preset, "plugins", locate) as (GraphileConfig.Plugin | null)[];
+  return BUILT_IN_PLUGINS.every(({ name }) => plugins.some((plugin) => plugin?.name === name));
 }
 
 function fieldsOf(value: unknown, path: readonly string[], locate: Locate): Fields {

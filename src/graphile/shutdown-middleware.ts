@@ -1,5 +1,8 @@
+import { clearTimeout, setTimeout } from "node:timers";
+
 import type { Node } from "../coordinator/node.ts";
 import type { Job } from "../db/job.ts";
+import { settlesWithin } from "../support/clock.ts";
 import { deferred, ignore } from "../support/deferred.ts";
 import { messageOf } from "../support/errors.ts";
 import type { Worker, WorkerPool } from "./event-types.ts";
@@ -48,13 +51,12 @@ export class ShutdownMiddleware {
     );
   }
 
-  /** For a shutdown that no caller awaits. A middleware that throws does not keep the node running. */
+  /** For a shutdown that no caller awaits. */
   unasked(isForceful: boolean, message: string): void {
     (isForceful ? this.forceful(message) : this.graceful(message)).catch((error: unknown) => {
       this.#ctx.logger.error(`A plugin's shutdown middleware failed: ${messageOf(error)}`, {
         error,
       });
-      return isForceful ? this.#node.kill() : this.#node.stop();
     });
   }
 
@@ -76,9 +78,12 @@ export class ShutdownMiddleware {
     }
   }
 
-  /** Resolves when the middleware has done whatever it does after the node's stop. */
+  /** Resolves when the middleware has done whatever it does after the node's stop, or has had its time. */
   async ended(): Promise<void> {
-    await Promise.allSettled(this.#runs.values());
+    await settlesWithin(
+      Promise.allSettled(this.#runs.values()),
+      this.#node.context.settings.shutdownTimeout,
+    );
   }
 
   #event(message: string): GraphileWorker.PoolGracefulShutdownEvent {
@@ -91,6 +96,11 @@ export class ShutdownMiddleware {
       const result = deferred<T>();
       this.#runs.set(kind, result.promise);
       (async () => run())().then(result.resolve, result.reject);
+      // A middleware that fails or hangs does not keep the node running.
+      const { shutdownTimeout } = this.#node.context.settings;
+      const stop = (): void => void (kind === "forceful" ? this.#node.kill() : this.#node.stop());
+      const deadline = setTimeout(stop, shutdownTimeout).unref();
+      void result.promise.catch(stop).finally(() => clearTimeout(deadline));
     }
     return this.#runs.get(kind) as Promise<T>;
   }

@@ -1,7 +1,13 @@
 // Loads a task folder through the `loadTaskFromFiles` hooks, among which Howdah's own loading takes its turn.
 
 import type { Logger } from "../support/logger.ts";
-import { chooseFile, findTaskFiles, isCollection, taskPathOf } from "../tasks/discover.ts";
+import {
+  chooseFile,
+  findTaskFiles,
+  isCollection,
+  taskPathOf,
+  warnIfPassedOver,
+} from "../tasks/discover.ts";
 import type { DiscoverySettings } from "../tasks/discover.ts";
 import { isHandler, loadTasks } from "../tasks/load.ts";
 import { HowdahError } from "../support/errors.ts";
@@ -14,13 +20,14 @@ type LoadEvent = Parameters<GraphileConfig.WorkerHooks["loadTaskFromFiles"]>[0];
 /** Gives the stand-ins for graphile-worker's own plugins their work. */
 export function withBuiltInHooks(
   plugins: readonly GraphileConfig.Plugin[],
+  settings: DiscoverySettings,
 ): GraphileConfig.Plugin[] {
   return plugins.map((plugin) => {
     if (plugin !== JS_PLUGIN && plugin !== EXECUTABLE_PLUGIN) return plugin;
     const loadTaskFromFiles = async (ctx: WorkerPluginContext, event: LoadEvent): Promise<void> => {
       const isJs = plugin === JS_PLUGIN;
       const fileExtensions = isJs ? ctx.resolvedPreset.worker.fileExtensions : [];
-      const executableTasks = !isJs && ctx.resolvedPreset.howdah?.executableTasks !== false;
+      const executableTasks = !isJs && settings.executableTasks;
       const { taskIdentifier: name, fileDetailsList } = event;
       const file = event.handler
         ? undefined
@@ -47,6 +54,7 @@ export async function loadThroughHooks(
       throw new HowdahError(
         `A plugin gave the task "${taskIdentifier}" a handler that is no function.`,
       );
+    else warnIfPassedOver(fileDetailsList, logger);
   }
   return handlers;
 }

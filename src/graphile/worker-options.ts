@@ -57,14 +57,17 @@ export function workerSectionOf(settings: Settings): WorkerSection {
 
 /** Holds the defaults, which apply anyway. For presets that extend it, and code that reads it. */
 export const WorkerPreset: GraphileConfig.Preset = {
+  // Its loaders are built in, and graphile-worker would refuse a second plugin of either name.
+  plugins: [],
   get worker() {
     const { DATABASE_URL, GRAPHILE_WORKER_SCHEMA } = process.env;
     const settings = resolveSettings({
       explicit: () => undefined,
-      environment: { DATABASE_URL, GRAPHILE_WORKER_SCHEMA },
+      environment: { GRAPHILE_WORKER_SCHEMA },
       legacy: (key) => readLegacyConfig().values.get(key),
     });
+    const section = { ...workerSectionOf(settings), connectionString: DATABASE_URL };
     // Hidden from merging, so that graphile-worker keeps its own logger if it reads the same file.
-    return Object.defineProperty(workerSectionOf(settings), "logger", { get: createDefaultLogger });
+    return Object.defineProperty(section, "logger", { get: createDefaultLogger });
   },
 };

@@ -76,6 +76,8 @@ export function adaptNode(node: Node, setup: Setup, isRunner: boolean): AdaptedN
     emitter.emit(isRepeat ? "forcefulShutdown" : "gracefulShutdown", { signal });
   });
   events.on("failed", () => node.hasStarted && shutdown.workerExited(workers.all[0]));
+  // A plugin may ask a worker for its job at any time.
+  events.watchJobs(() => setup.preset.plugins.length > 0);
   emitJobEvents(node, emitter, workers);
   emitActivityEvents(node, emitter, workers);
 

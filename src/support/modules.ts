@@ -1,19 +1,19 @@
-import { readFile } from "node:fs/promises";
+import { mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
 import { register } from "node:module";
-import { extname } from "node:path";
+import { tmpdir } from "node:os";
+import { extname, join } from "node:path";
 import { pathToFileURL } from "node:url";
 
 import type { createJiti, Jiti } from "jiti";
 
 import { importUrl, requireFor } from "./commonjs.ts";
+import { refuseStandardDecorators } from "./decorators.ts";
 import { codeOf, HowdahError, messageOf } from "./errors.ts";
 import { builtFile, unbundled } from "./package.ts";
 import { decodeText, encodingOf } from "./text-file.ts";
 
 const TYPESCRIPT = /\.[cm]?tsx?$/;
-const PRELOAD_FLAG = /(^|\s)(-r|--(import|require|(experimental-)?loader))[\s=]/;
-/** How Node's own stripping of types fails on code that is written for a compiler. */
-const BEYOND_NODE = /^ERR_(UNSUPPORTED_(TYPESCRIPT|NODE_MODULES|DIR)|MODULE_NOT_FOUND)/;
+const LOADER_FLAG = /--(import|(experimental-)?loader)\b/;
 
 let generation = 0;
 
@@ -52,26 +52,33 @@ export class ModuleLoader {
       return this.#compiler(path).evalModule(decodeText(bytes, path), options);
     }
     const isTypeScript = TYPESCRIPT.test(path);
-    if (isTypeScript && stripsTypes() && !hasPreloads()) return this.#compiler(path).import(path);
+    if (isTypeScript && (await onlyStripsTypes())) return this.#compile(path);
     try {
       return await importUrl(
         pathToFileURL(path).href + (generation ? `?generation=${generation}` : ""),
       );
     } catch (error) {
-      const require = requireFor(path);
-      // Jest has no `import`, and some loaders hook only into `require`.
-      if (codeOf(error)?.startsWith("ERR_VM_DYNAMIC_IMPORT"))
-        return { default: require(path) as unknown };
-      if (!isTypeScript || !lacksLoader(error)) throw error;
-      // eslint-disable-next-line @typescript-eslint/no-deprecated -- where those loaders are
-      if (require.extensions[extname(path)]) return { default: require(path) as unknown };
-      return this.#compiler(path).import(path);
+      // Jest has no `import`.
+      if (codeOf(error)?.startsWith("ERR_VM_DYNAMIC_IMPORT")) return required(path);
+      if (isTypeScript && codeOf(error) === "ERR_UNKNOWN_FILE_EXTENSION")
+        return this.#compile(path);
+      throw error;
     }
+  }
+
+  #compile(path: string): unknown {
+    // eslint-disable-next-line @typescript-eslint/no-deprecated -- some loaders hook only into require
+    const hasHook = requireFor(path).extensions[extname(path)] !== undefined;
+    return hasHook ? required(path) : this.#compiler(path).import(path);
   }
 
   #compiler(path: string): Jiti {
     const jiti = unbundled("jiti", "loading TypeScript") as { createJiti: typeof createJiti };
-    return (this.#jiti ??= jiti.createJiti(path, { interopDefault: false, tsconfigPaths: true }));
+    return (this.#jiti ??= jiti.createJiti(path, {
+      interopDefault: false,
+      tsconfigPaths: true,
+      transformOptions: { babel: { plugins: [refuseStandardDecorators(path)] } },
+    }));
   }
 
   async #lineOf(error: unknown, path: string): Promise<string | undefined> {
@@ -85,18 +92,33 @@ export class ModuleLoader {
   }
 }
 
-function stripsTypes(): boolean {
-  return Boolean((process.features as { typescript?: unknown }).typescript);
+function required(path: string): object {
+  const exports: unknown = requireFor(path)(path);
+  return { ...(typeof exports === "object" && exports), default: exports };
 }
 
-function hasPreloads(): boolean {
-  return PRELOAD_FLAG.test([...process.execArgv, process.env.NODE_OPTIONS].join(" "));
+let probe: Promise<boolean> | undefined;
+
+/** Whether Node would take TypeScript by itself, which fails on much that is written for a compiler. */
+async function onlyStripsTypes(): Promise<boolean> {
+  if (!(process.features as { typescript?: unknown }).typescript) return false;
+  return (probe ??= refusesEnums());
 }
 
-function lacksLoader(error: unknown): boolean {
-  const code = codeOf(error) ?? "";
-  if (code === "ERR_UNKNOWN_FILE_EXTENSION") return true;
-  return stripsTypes() && (error instanceof SyntaxError || BEYOND_NODE.test(code));
+/** Tries a file, since a preload may as well be a tracer as a loader. */
+async function refusesEnums(): Promise<boolean> {
+  if (!LOADER_FLAG.test([...process.execArgv, process.env.NODE_OPTIONS].join(" "))) return true;
+  let folder: string | undefined;
+  try {
+    folder = await mkdtemp(join(tmpdir(), "howdah-"));
+    await writeFile(join(folder, "probe.mts"), "export enum Probe {}");
+    await importUrl(pathToFileURL(join(folder, "probe.mts")).href);
+    return false;
+  } catch {
+    return true;
+  } finally {
+    if (folder) await rm(folder, { recursive: true, force: true });
+  }
 }
 
 /** What `export default`, or `module.exports =`, gave; compiled to CommonJS or not. */

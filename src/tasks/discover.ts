@@ -46,7 +46,18 @@ export async function discoverTasks(
 ): Promise<TaskFile[]> {
   if (isCollection(settings)) return [{ kind: "collection", path: taskPathOf(settings) }];
   const byName = await findTaskFiles(settings, logger);
-  return [...byName].flatMap(([name, rivals]) => chooseFile(name, rivals, settings) ?? []);
+  return [...byName].flatMap(([name, rivals]) => {
+    const file = chooseFile(name, rivals, settings);
+    if (file === undefined) warnIfPassedOver(rivals, logger);
+    return file ?? [];
+  });
+}
+
+/** For files of which none became a task. Their jobs would wait for ever. */
+export function warnIfPassedOver(rivals: readonly Candidate[], logger: Logger): void {
+  const code = rivals.find(({ extension }) => /^\.[cm]?[jt]sx?$/.test(extension));
+  if (code)
+    logger.warn(`Passing over ${code.fullPath}: fileExtensions does not have its extension.`);
 }
 
 /** All files of the task folder, by the name that their task would have. */

@@ -1,4 +1,4 @@
-import type pg from "pg";
+import type * as pg from "pg";
 
 import { backendOf } from "../db/cancel.ts";
 import type { ClientSource } from "../db/clients.ts";

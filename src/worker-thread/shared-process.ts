@@ -30,8 +30,8 @@ export class SharedProcess {
       Atomics.store(this.cells, REJECTION_LISTENERS, process.listenerCount(name) + coming);
     };
     count("unhandledRejection", 0);
-    process.on("newListener", (name) => count(name, 1));
-    process.on("removeListener", (name) => count(name, 0));
+    process.on("newListener", (name: string | symbol) => count(name, 1));
+    process.on("removeListener", (name: string | symbol) => count(name, 0));
     return this;
   }
 }

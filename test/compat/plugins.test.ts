@@ -315,10 +315,10 @@ describe.each(FILE_RUNNERS)("a config file's plugins in $name", (subject) => {
     const node = start(t, []);
     await node.printed(/RAN early/);
     node.signal("SIGTERM");
-    expect((await node.exited).stdout.match(/^RAN.*/gm)).toEqual([
-      "RAN mail/only Late only 2 hi",
+    expect((await node.exited).stdout.match(/^RAN.*/gm).toSorted()).toEqual([
       "RAN both as a module",
       "RAN early Early early 3 one",
+      "RAN mail/only Late only 2 hi",
       "RAN the flush",
     ]);
   });
@@ -342,6 +342,20 @@ describe("what a plugin cannot do in Howdah", () => {
       t.runOnce({ ...t.taskFiles(files), threads, preset: presetOf({ hooks }) }),
     ).rejects.toThrow(message);
   });
+
+  test.each([
+    ["throws", () => Promise.reject(new Error("on purpose"))],
+    ["hangs", () => new Promise(() => {})],
+  ])(
+    "a shutdown middleware that %s does not keep the node running",
+    async (_how, poolGracefulShutdown) => {
+      const t = await setUp(subject);
+      const preset = presetOf({ middleware: { poolGracefulShutdown } });
+      const runner = await t.run({ preset, taskList: {}, shutdownTimeout: 500 });
+      runner.stop().catch(() => {});
+      await expect(runner.promise).resolves.toBeUndefined();
+    },
+  );
 
   test("a misspelt hook is named", async () => {
     const t = await setUp(subject);

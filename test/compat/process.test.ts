@@ -109,6 +109,22 @@ describe("in a thread", () => {
     expect((await runOnce(subject, { "tasks/task.js": source })).output).toMatch(message);
   });
 
+  test.each([
+    [{}, /Standard decorators need a loader of your own/],
+    [{ experimentalDecorators: true }, /SAID greet/],
+  ])(
+    "without a loader, a decorator under %j is never misread",
+    async (compilerOptions, expected) => {
+      const files = {
+        "tsconfig.json": JSON.stringify({ compilerOptions }),
+        "tasks/task.ts": `const named = (_target: unknown, name: string) => console.log("SAID", name);
+        export class Thing { @named greet() {} }
+        export default () => {};`,
+      };
+      expect((await runOnce(subject, files)).output).toMatch(expected);
+    },
+  );
+
   test("a loader that hooks only into require is used", async () => {
     const files = {
       "hook.cjs": `require.extensions[".ts"] = (module) => { module.exports = () => console.log("SAID by the hook"); };`,

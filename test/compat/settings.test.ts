@@ -244,6 +244,23 @@ describe.each(LIBRARIES)("settings in $name", (subject) => {
     expect(t.logs).toContainEqual(expect.objectContaining({ level: "debug", message: "a note" }));
   });
 
+  test("a list of cron items beats a file, and an unusable DATABASE_URL does not matter beside a pool", async () => {
+    const t = await setUp(subject);
+    vi.stubEnv("DATABASE_URL", "prisma://elsewhere");
+    onTestFinished(() => void vi.unstubAllEnvs());
+    const parsedCronItems = lib.parseCrontab("0 0 1 1 * task");
+    await t.run({
+      connectionString: undefined,
+      pgPool: t.ownPool(),
+      taskList: { task() {} },
+      parsedCronItems,
+      crontabFile: "none",
+    });
+    await until(() =>
+      t.query("select from @schema._private_known_crontabs").then((rows) => rows.length),
+    );
+  });
+
   test("pool:listen:connecting comes before run() resolves", async () => {
     const t = await setUp(subject);
     await t.run({ taskList: { task() {} } });
@@ -292,4 +309,33 @@ describe.each(LIBRARIES)("settings in $name", (subject) => {
     ]);
     expect(t.logs.filter(({ level }) => level === "error" || level === "warning")).toEqual([]);
   });
+});
+
+test("Howdah follows changes to the array of cron items", async () => {
+  const t = await setUp(HOWDAH);
+  const { task, payloads } = recordingTask();
+  const parsedCronItems = [];
+  await t.run({ taskList: { task }, parsedCronItems, leaseTimeout: "2s" });
+  parsedCronItems.push(...HOWDAH.lib.parseCronItems([{ task: "task", match: "* * * * * *" }]));
+  await until(() => payloads.length > 0);
+});
+
+test("in Howdah, extending a WorkerPreset undoes neither an earlier preset nor TypeScript tasks", async () => {
+  const t = await setUp(HOWDAH);
+  const folder = tempFolder({
+    "a.ts": "export default () => {};",
+    "b.cts": "export default () => {};",
+    "c.sh": "#!/bin/sh",
+  });
+  const plugin = { name: "Some", worker: { hooks: { init() {} } } };
+  const bases = [STOCK.lib.WorkerPreset, { worker: { schema: "mine" } }, HOWDAH.lib.WorkerPreset];
+  const preset = { name: "Mine", extends: bases, plugins: [false, plugin] };
+  const loaded = await HOWDAH.lib.getTasks(
+    { logger: t.logger, executableTasks: false, preset },
+    folder,
+  );
+  expect([Object.keys(loaded.tasks), loaded.compiledSharedOptions.workerSchema]).toEqual([
+    ["a", "b"],
+    "mine",
+  ]);
 });

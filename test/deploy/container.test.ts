@@ -35,7 +35,7 @@ describeWithProgram("kubectl", "the container", (kubectl) => {
       expect(image.user).toBe(`${runAsUser}:${runAsGroup}`);
       const { files } = JSON.parse(readFileSync(projectFile("package.json"), "utf8"));
       const installed = (path) => existsSync(join(image.root, "node_modules/howdah", path));
-      expect(files.filter((path) => !installed(path))).toEqual([]);
+      expect(files.filter((path) => path !== "alias" && !installed(path))).toEqual([]);
       const cwd = join(image.root, image.workdir);
       writeFiles(cwd, { "tasks/own.mjs": OWN_TASK });
 

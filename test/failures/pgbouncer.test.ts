@@ -54,7 +54,8 @@ server_round_robin = 1`,
     for (const node of nodes) {
       node.signal("SIGTERM");
       expect((await node.exited).code).toBe(0);
-      expect(node.output.stdout).not.toMatch(/"level":[45]0/);
+      // Nodes that start together may find that another is just building the indexes.
+      expect(node.output.stdout).not.toMatch(/"level":[45]0(?!.*without these indexes)/);
     }
   });
 

@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 
 import { definedTasks, utilsFor } from "../support/application.ts";
 import { tempFolder } from "../support/files.ts";
-import { MODES, startNode } from "../support/nodes.ts";
+import { MODES, spawnNode, startNode } from "../support/nodes.ts";
 import { testQueue, times } from "../support/queue.ts";
 import { until } from "../support/wait.ts";
 import { failedJobs } from "./support.ts";
@@ -122,11 +122,12 @@ test.each([
       stray: `async run(payload, helpers) { ${run}; }`,
       healthy: {},
     });
-    const node = await startNode(queue, { threads: 2, concurrency: 40, taskDirectory });
+    // A process of its own, as the test runner's listener would take the rejection.
+    const node = await spawnNode(queue, ["--threads", "2", "-j", "40", "--tasks", taskDirectory]);
     await queue.add(times(39, () => ({ task: "healthy", name: "healthy", waitFor: "go" })));
     await queue.seen("start", "healthy", 39);
     await queue.add({ task: "stray", maxAttempts: 1 });
-    await until(() => node.logged(/uncaught error: stray/).length > 0);
+    await node.printed(/uncaught error: stray/);
     queue.open("go");
     await until(async () => (await queue.locks()) === 0);
     expect(queue.journal(undefined, "healthy")).toHaveLength(2 * 39);
