@@ -8,7 +8,7 @@ import typescript from "typescript-eslint";
 // A folder may import from its own layer and from those below it.
 const layers = [
   ["cli", "doctor", "api", "graphile", "http", "testing"],
-  ["coordinator", "worker-thread", "cron", "client"],
+  ["coordinator", "worker-thread", "cron", "client", "workflows"],
   ["tasks", "limits", "db", "config", "embedded"],
   ["support"],
 ];

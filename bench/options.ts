@@ -1,8 +1,9 @@
 import { Command, InvalidArgumentError, Option } from "commander";
 
-import { engineNames } from "./engines/index.ts";
+import { engineNames as queueNames } from "./engines/index.ts";
 import { DEFAULT_NAMES, QUICK_NAMES, scenarios } from "./scenarios/index.ts";
 import type { Scenario } from "./scenarios/scenario.ts";
+import { WORKFLOW_PEERS } from "./scenarios/workflows.ts";
 
 export interface BenchOptions {
   url: string | undefined;
@@ -23,6 +24,7 @@ interface Flags {
   quick?: boolean;
 }
 
+const engineNames = [...queueNames, ...WORKFLOW_PEERS];
 const NAMES = scenarios.map(({ name }) => name);
 
 export function parseOptions(argv: string[]): BenchOptions {

@@ -4,6 +4,7 @@ import { cliffs } from "./scenarios/cliffs.ts";
 import { queueShapes } from "./scenarios/queue-shapes.ts";
 import { takeovers } from "./scenarios/takeover.ts";
 import { clusterTrickles, trickles } from "./scenarios/trickle.ts";
+import { maps, WORKFLOW_PEERS } from "./scenarios/workflows.ts";
 
 export type Comparison = "≥" | ">" | "≤" | "<";
 
@@ -154,6 +155,9 @@ function targets(results: ScenarioResult[]): Target[] {
       0.9,
     ],
     against("add-quietly", "add_job", "≥", 1.5),
+    ...WORKFLOW_PEERS.flatMap((peer) => [against("workflows-many", peer, "≥", 2), against("workflows-one", peer, "≤", 1)]),
+    ...maps.map(({ name }) => against(name, "plain jobs", "≥", 0.333)),
+    against("workflows-asleep", "none asleep", "≥", 0.9),
     ["spread", "busiest node ÷ even share", of("spread"), "≤", 1.2],
     against("add-bulk", DEFAULT, "≥", 1),
     against("add-singly", DEFAULT, "≥", 3),

@@ -73,3 +73,7 @@ export type {
   TaskList,
   TaskSpec,
 } from "./tasks/types.ts";
+export { defineWorkflow } from "./workflows/define.ts";
+export type { WorkflowOptions } from "./workflows/define.ts";
+export { ChildFailedError } from "./workflows/errors.ts";
+export type { Steps, WorkflowHelpers } from "./workflows/types.ts";

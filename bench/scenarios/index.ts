@@ -19,6 +19,7 @@ import { takeovers } from "./takeover.ts";
 import { tenants } from "./tenants.ts";
 import { clusterTrickles, trickles } from "./trickle.ts";
 import { urgent } from "./urgent.ts";
+import { workflows } from "./workflows.ts";
 
 export const scenarios: Scenario[] = [
   mixed,
@@ -40,6 +41,7 @@ export const scenarios: Scenario[] = [
   idleNodes,
   ...tenants,
   urgent,
+  ...workflows,
   addInBulk,
   addSingly,
   addQuietly,
@@ -75,6 +77,7 @@ export const QUICK_NAMES: string[] = [
   "steady-old-snapshot",
   "nodes-4",
   "tenant-cap",
+  "workflows-many",
   "add-singly",
   "start-up",
 ];

@@ -58,10 +58,11 @@ export class Imports {
     // Again, after the job: one that has ended by now may have left no trace but this row.
     const { rows = 0, isFinished = false } = (await this.#read(id)) ?? {};
     if (isFinished) return { state: "completed", rows, progress: { percent: 100 }, error: null };
+    const storing = job?.steps?.find(({ name }) => name === "store");
     return {
       state: job?.state ?? "missing",
       rows,
-      progress: job?.progress ?? null,
+      progress: storing ? { percent: Math.floor((100 * storing.completedCount) / Math.max(1, storing.childCount)) } : null,
       error: job?.lastError ?? null,
     };
   }

@@ -4,7 +4,6 @@ create table if not exists imports (
   -- The file's size and time of change. A place in one version means nothing in another.
   version text not null,
   job_id bigint,
-  bytes_done bigint not null default 0,
   rows_done bigint not null default 0,
   finished_at timestamptz,
   unique (file, version)

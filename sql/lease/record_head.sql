@@ -11,7 +11,8 @@ language sql stable as $body$
       then e'0\x1f1\x1f25\x1f0\x1f0\x1f0\x1f0'
       else concat_ws(chr(31),
         coalesce(job.job_queue_id, 0), job.attempts + 1, job.max_attempts, job.priority,
-        num_nonnulls(job.key), @schema.howdah_needs_slot(job, gates)::integer, job.revision
+        num_nonnulls(job.key), @schema.howdah_needs_slot(job, gates)::integer + case when job.flags ? 'howdah.child' then 2 else 0 end,
+        job.revision
       )
     end,
     -- A time is left out if it equals the one before.

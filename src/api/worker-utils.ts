@@ -14,11 +14,13 @@ import {
   rescheduleJobs,
 } from "../db/admin.ts";
 import type { Rescheduling } from "../db/admin.ts";
+import { sameClient } from "../db/clients.ts";
 import { Connections } from "../db/connections.ts";
 import type { JobInfo } from "../db/job-info.ts";
 import type { DbJob, Job } from "../db/job.ts";
 import { migrateThroughPlugins } from "../graphile/migration-hooks.ts";
 import type { Helpers, PayloadOf, TaskRef, TaskSpec } from "../tasks/types.ts";
+import { signal } from "../workflows/signals.ts";
 import type { WorkerUtilsOptions } from "./options.ts";
 import { resolveSetup } from "./setup.ts";
 import type { Setup } from "./setup.ts";
@@ -38,6 +40,8 @@ export interface WorkerUtils extends Helpers, Controls {
   getJob: (id: string) => Promise<JobInfo | null>;
   /** Resolves with the result that the history keeps. Rejects with a JobFailedError. */
   waitForJob: (id: string, options?: WaitOptions) => Promise<unknown>;
+  /** Sends a workflow a signal, which is kept until it waits for it. Returns false if the job has ended. */
+  signal: (id: string, name: string, payload?: unknown, options?: Pick<TaskSpec, "client">) => Promise<boolean>;
   deadLetters: DeadLetters;
 }
 
@@ -70,6 +74,7 @@ export async function utilsWith(setup: Setup): Promise<WorkerUtils> {
     cleanup: (tasks) => cleanup(db, tasks),
     getJob: (id) => getJob(db, id),
     waitForJob: (id, waiting) => waitForJob(db, id, waiting),
+    signal: async (id, name, payload, { client } = {}) => signal(client ? db.through(sameClient(client)) : db, id, name, payload),
     deadLetters: deadLettersOn(db),
     ...controlsOn(db),
   };

@@ -43,6 +43,21 @@ export async function job({ admin }: Session, id: string, flags: Flags): Promise
   print(flags, await admin.job(id), jobView);
 }
 
+export async function signal(
+  { admin }: Session,
+  { id, name, payload = "{}" }: { id: string; name: string; payload?: string },
+  flags: Flags,
+): Promise<void> {
+  let value: unknown;
+  try {
+    value = JSON.parse(payload);
+  } catch {
+    throw new HowdahError(`The payload must be JSON, such as '{"by": "ops"}'.`);
+  }
+  await admin.signal(id, name, value);
+  print(flags, { id, result: "sent" }, () => `Job ${id}: sent the signal "${name}"`);
+}
+
 /** Every id is looked up first, so that a mistyped one stops the command before it changes anything. */
 export async function changeJobs(
   { admin }: Session,

@@ -4,7 +4,10 @@ import type { Overview } from "../client/admin.ts";
 import type { JobInfo } from "../db/job-info.ts";
 import type { JobSummary } from "../db/job-list.ts";
 import type { NodeSummary } from "../db/overview.ts";
+import type { StepInfo } from "../db/workflows.ts";
 import { relative, table } from "./output.ts";
+
+const SHOWN_CHILDREN = 10;
 
 export function statusView({ depth, tasks, nodes, pauses, countLimit }: Overview): string {
   const count = (value: number): string =>
@@ -63,7 +66,28 @@ export function jobsView({ jobs, next }: { jobs: JobSummary[]; next: string | nu
   return next === null ? page : `${page}\nFor more, add: --cursor ${next}`;
 }
 
-export function jobView({ payload, progress, result, lastError, ...fields }: JobInfo): string {
+function stepsView(steps: readonly StepInfo[]): string {
+  const rows = steps.map((step) => [
+    step.name,
+    step.kind,
+    step.state,
+    step.startedAt,
+    step.finishedAt,
+    step.waitingFor ?? (step.value === null ? null : JSON.stringify(step.value)),
+  ]);
+  const children = steps.flatMap(({ name, children: shown, childCount }) => [
+    ...shown.slice(0, SHOWN_CHILDREN).map(({ id, state, result, error }) => [name, id, state, error ?? JSON.stringify(result)]),
+    ...(childCount > SHOWN_CHILDREN ? [[name, `and ${childCount - SHOWN_CHILDREN} more`, null, null]] : []),
+  ]);
+  return [
+    table(["Step", "Kind", "State", "Began", "Ended", "Value, or what it waits for"], rows, "No step is stored."),
+    ...(children.length > 0 ? [table(["Step", "Child", "State", "Result or error"], children, "")] : []),
+  ].join("\n");
+}
+
+export function jobView(job: JobInfo): string {
+  const { payload, progress, result, lastError, steps, waitingFor, ...rest } = job;
+  const fields = { ...rest, waitingFor: waitingFor?.join("; ") || null };
   const lines = Object.entries(fields).flatMap(([name, value]) => {
     if (value === null) return [];
     const time = value instanceof Date ? `${value.toISOString()} (${relative(value)})` : undefined;
@@ -72,6 +96,7 @@ export function jobView({ payload, progress, result, lastError, ...fields }: Job
   const blocks = Object.entries({ payload, progress, result }).flatMap(([name, value]) =>
     value === null ? [] : `\n${name}\n${JSON.stringify(value, null, 2)}`,
   );
+  if (steps) blocks.push(`\n${stepsView(steps)}`);
   return [...lines, ...blocks, ...(lastError === null ? [] : [`\nlastError\n${lastError}`])].join(
     "\n",
   );

@@ -12,6 +12,7 @@ import type { JobFilter, JobSummary, Position } from "../db/job-list.ts";
 import * as overview from "../db/overview.ts";
 import type { NodeSummary, QueueSummary, TaskSummary } from "../db/overview.ts";
 import { HowdahError } from "../support/errors.ts";
+import { signal } from "../workflows/signals.ts";
 import { controlsOn } from "./controls.ts";
 import type { Controls } from "./controls.ts";
 import { deadLettersOn } from "./dead-letters.ts";
@@ -100,6 +101,11 @@ export class Admin {
       jobs,
       next: jobs.length < limit ? null : Buffer.from(JSON.stringify(last)).toString("base64url"),
     };
+  }
+
+  async signal(id: string, name: string, payload: unknown): Promise<void> {
+    if (await signal(this.#db, id, name, payload)) return;
+    throw new ConflictError(`Job ${id} is ${(await this.job(id)).state}, and takes no more signals.`);
   }
 
   async job(id: string): Promise<JobInfo> {

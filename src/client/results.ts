@@ -6,9 +6,11 @@ import type { Duration } from "../config/values.ts";
 import type { Queryable } from "../db/database.ts";
 import { findJob } from "../db/job-info.ts";
 import type { JobInfo } from "../db/job-info.ts";
+import { describeSteps } from "../db/workflows.ts";
 import { backoffDelay } from "../support/backoff.ts";
 import { monotonicNow } from "../support/clock.ts";
 import { HowdahError } from "../support/errors.ts";
+import { WORKFLOW_FLAG } from "../workflows/steps.ts";
 import { checkJobId } from "./ids.ts";
 
 export interface WaitOptions {
@@ -35,7 +37,11 @@ export class JobFailedError extends Error {
 const POLLING = { firstMs: 20, maxMs: 500 };
 
 export async function getJob(db: Queryable, id: string): Promise<JobInfo | null> {
-  return (await findJob(db, checkJobId(id))) ?? null;
+  const job = await findJob(db, checkJobId(id));
+  if (!job?.flags?.[WORKFLOW_FLAG]) return job ?? null;
+  const steps = await describeSteps(db, id);
+  const waitingFor = job.state === "waiting" ? steps.flatMap((step) => step.waitingFor ?? []) : [];
+  return { ...job, steps, waitingFor };
 }
 
 /** A job that has left no trace has succeeded, as far as anyone can tell, and has no result. */
@@ -49,7 +55,7 @@ export async function waitForJob(
   const deadline = monotonicNow() + timeout;
   for (let polls = 1; ; polls++) {
     signal?.throwIfAborted();
-    const job = await getJob(db, id);
+    const job = (await findJob(db, checkJobId(id))) ?? null;
     if (job === null || job.state === "completed") return job?.result ?? undefined;
     if (["failed", "dead", "cancelled"].includes(job.state)) throw new JobFailedError(job);
     const leftMs = deadline - monotonicNow();

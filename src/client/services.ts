@@ -8,6 +8,7 @@ import { findQueueName } from "../db/names.ts";
 import { Schema } from "../db/schema.ts";
 import type { Logger } from "../support/logger.ts";
 import type { DatabaseHelpers, HandlerServices } from "../tasks/types.ts";
+import { passRunner } from "../workflows/pass.ts";
 import { AddBatcher } from "./add-batcher.ts";
 import { Producer } from "./add-jobs.ts";
 import type { ProducerParts } from "./add-jobs.ts";
@@ -52,6 +53,7 @@ export function makeServices(
     logger,
     context: undefined,
     source,
+    runPass: passRunner(db),
     helpersOn(lender) {
       const clients = patient(lender);
       const own = db.through(clients);
@@ -68,6 +70,7 @@ function databaseHelpers(
 ): DatabaseHelpers {
   const withPgClient: WithPgClient = (callback) => borrow(clients, (client) => callback(client));
   return {
+    db,
     withPgClient,
     addJob: (task, payload, spec) => producer.addJob(task, payload, spec),
     addJobs: (specs, preserveRunAt, options) =>

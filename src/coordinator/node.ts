@@ -10,6 +10,8 @@ import type { Service } from "../support/service.ts";
 import { taskPathOf } from "../tasks/discover.ts";
 import type { HandlerServices } from "../tasks/types.ts";
 import { Slots } from "../worker-thread/slots.ts";
+import { workflowSweeper } from "../workflows/sweeper.ts";
+import { WorkflowWaker } from "../workflows/waker.ts";
 import { DeadNodeRecovery } from "./cluster/dead-node-recovery.ts";
 import { HeartbeatThread } from "./cluster/heartbeat-thread.ts";
 import { Membership, newIdentity } from "./cluster/membership.ts";
@@ -68,6 +70,7 @@ export class Node {
   /** Undefined while nothing runs handlers or adds jobs on the main thread. */
   #services: HandlerServices | undefined;
   readonly #options: NodeOptions;
+  readonly #waker: WorkflowWaker;
   readonly #publisher: PolicyPublisher;
   #membership: Membership | undefined;
   #recovery: DeadNodeRecovery | undefined;
@@ -122,8 +125,10 @@ export class Node {
       isLockstep,
     });
 
+    this.#waker = new WorkflowWaker(context, results);
+    this.#cluster.push(this.#waker);
     this.#publisher = policyPublisher(context, chores, catalog);
-    const upkeep = [this.#publisher, deadLetterMover(context, chores, catalog)];
+    const upkeep = [this.#publisher, deadLetterMover(context, chores, catalog), workflowSweeper(context, chores, catalog)];
     // On one client, periodic work would land in the middle of handlers' transactions.
     if (cluster) this.#inner.push(...upkeep, historyPruner(context, chores, catalog));
     else this.#inner.push(...upkeep.map(onlyAtStart));
@@ -301,7 +306,7 @@ export class Node {
   }
 
   #isAtRest(): boolean {
-    const hasNoWork = this.leaser.isDry && this.held.size === 0 && !this.#recovery?.hasSuspects;
+    const hasNoWork = this.leaser.isDry && this.held.size === 0 && this.#waker.isIdle && !this.#recovery?.hasSuspects;
     return hasNoWork || this.#isStopping;
   }
 

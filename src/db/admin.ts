@@ -54,7 +54,7 @@ const MAKE_DUE: Operation = {
   sql: `
     with scheduled as (
       select id, max(run_at) over () - now() as lead from @schema._private_jobs
-      where is_available and run_at > now() and isfinite(run_at)
+      where is_available and run_at > now() and run_at < '9999-01-01'
         and task_id in (select id from @schema._private_tasks where identifier = any ($1))
     )
     update @schema._private_jobs as job set run_at = run_at - lead

@@ -1,11 +1,12 @@
 import type { Operation, Queryable } from "./database.ts";
+import type { StepInfo } from "./workflows.ts";
 
 /**
  * `queued` is due and `scheduled` is not yet. `failed` has no attempts left; `dead` has moved to the
- * dead letters.
+ * dead letters. A workflow is `waiting` for a time, a signal or its children.
  */
 export type JobState =
-  "queued" | "scheduled" | "running" | "completed" | "failed" | "dead" | "cancelled";
+  "queued" | "scheduled" | "waiting" | "running" | "completed" | "failed" | "dead" | "cancelled";
 
 /** A job, wherever it is now. */
 export interface JobInfo<Result = unknown> {
@@ -30,12 +31,19 @@ export interface JobInfo<Result = unknown> {
   durationMs: number | null;
   progress: unknown;
   result: Result | null;
+  /** Only `getJob` gives these, and only for a workflow that has begun. */
+  steps?: StepInfo[];
+  waitingFor?: string[];
 }
 
 const COMMON = `
   job.id::text as id, job.payload, job.priority, job.attempts, job.max_attempts as "maxAttempts",
   job.key, job.flags, job.last_error as "lastError", job.created_at as "createdAt",
   job.run_at as "runAt", (select progress from @schema.howdah_progress where job_id = job.id)`;
+
+export const IS_WAITING = `job.run_at > now() and job.flags ? 'howdah.workflow' and exists (
+  select from @schema.howdah_steps
+  where job_id = job.id and state = 'waiting' and (job.run_at = wakes_at or job.run_at >= '9999-01-01'))`;
 
 /** Each selects the columns of a JobInfo from a table that it calls `job`. */
 export const FROM_QUEUE = `
@@ -47,6 +55,7 @@ export const FROM_QUEUE = `
            when job.attempts >= job.max_attempts
              and exists (select from @schema.howdah_cancellations where job_id = job.id) then 'cancelled'
            when job.attempts >= job.max_attempts then 'failed'
+           when ${IS_WAITING} then 'waiting'
            when job.run_at > now() then 'scheduled'
            else 'queued'
          end as state,

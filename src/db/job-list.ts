@@ -1,10 +1,10 @@
 import { adHoc } from "./database.ts";
 import type { Operation, Queryable } from "./database.ts";
-import { FROM_DEAD_LETTERS, FROM_HISTORY, FROM_QUEUE } from "./job-info.ts";
+import { FROM_DEAD_LETTERS, FROM_HISTORY, FROM_QUEUE, IS_WAITING } from "./job-info.ts";
 import type { JobInfo, JobState } from "./job-info.ts";
 
 /** Without the fields that may be large. */
-export type JobSummary = Omit<JobInfo, "payload" | "result" | "progress">;
+export type JobSummary = Omit<JobInfo, "payload" | "result" | "progress" | "steps" | "waitingFor">;
 
 export interface JobFilter {
   state?: JobState;
@@ -81,6 +81,7 @@ const LISTS: Record<JobState | "all", Operation> = {
   all: newestFirst("all", live("true"), DEAD, history("true")),
   queued: inStartingOrder("queued", "run_at <= now()"),
   scheduled: inStartingOrder("scheduled", "run_at > now()"),
+  waiting: newestFirst("waiting", live(`is_available and ${IS_WAITING}`)),
   running: newestFirst("running", live(RUNNING)),
   failed: newestFirst("failed", live(EXHAUSTED), history("outcome = 'failed'")),
   dead: newestFirst(

@@ -17,6 +17,8 @@ export interface JobHead {
   readonly hasKey: boolean;
   /** It was leased only to start at once: see howdah_needs_slot. */
   readonly needsSlot: boolean;
+  /** A workflow waits for its result. */
+  readonly isChild: boolean;
 }
 
 export function readHead(record: string): JobHead {
@@ -37,7 +39,7 @@ export function readHead(record: string): JobHead {
   const maxAttempts = nextInteger();
   const priority = nextInteger();
   const hasKey = nextInteger() === 1;
-  const needsSlot = nextInteger() === 1;
+  const marks = nextInteger();
   return {
     id: record.slice(0, idEnd),
     taskId,
@@ -46,7 +48,8 @@ export function readHead(record: string): JobHead {
     maxAttempts,
     priority,
     hasKey,
-    needsSlot,
+    needsSlot: (marks & 1) !== 0,
+    isChild: (marks & 2) !== 0,
   };
 }
 

@@ -7,6 +7,7 @@ import { messageOf } from "../support/errors.ts";
 import type { Logger } from "../support/logger.ts";
 import { abortError, isJobsOwn } from "./abort.ts";
 import type { AbortCause } from "./abort.ts";
+import { NonRetryableError } from "./errors.ts";
 import { JobResources } from "./job-resources.ts";
 import { MAX_RESULT_BYTES, toJson } from "./json.ts";
 import type { Attempt } from "./outcome.ts";
@@ -72,12 +73,13 @@ export class ActiveJob implements Attempt {
     return this.#abortCause;
   }
 
-  /** The result as the history keeps it, if it does. One that cannot be kept fails no job. */
+  /** The result as the history keeps it, if it does. One that cannot be kept fails only a job whose parent needs it. */
   resultText(result: unknown, logger: Logger): string | undefined {
-    if (result === undefined || this.task.keepMs === 0) return undefined;
+    if (result === undefined || (this.task.keepMs === 0 && !this.head.isChild)) return undefined;
     try {
       return toJson(result, `The result of job ${this.head.id}`, MAX_RESULT_BYTES);
     } catch (error) {
+      if (this.head.isChild) throw new NonRetryableError(messageOf(error));
       logger.warn(`${messageOf(error)} It is not kept.`);
       return undefined;
     }

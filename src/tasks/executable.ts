@@ -4,7 +4,7 @@ import { clearTimeout, setTimeout } from "node:timers";
 
 import type { Job } from "../db/job.ts";
 import { ignore } from "../support/deferred.ts";
-import { resourcesOf } from "./helpers.ts";
+import { activeJobOf } from "./helpers.ts";
 import { signalGroup } from "./leftovers.ts";
 import type { Handler } from "./types.ts";
 
@@ -21,7 +21,7 @@ export function executableTask(path: string): Handler {
     const detached = process.platform !== "win32";
     const child = spawn(path, [], { env: { ...process.env, ...variablesFor(job) }, detached });
     const { pid } = child;
-    const disown = pid === undefined ? undefined : resourcesOf(helpers)?.adoptProcessGroup(pid);
+    const disown = pid === undefined ? undefined : activeJobOf(helpers)?.resources.adoptProcessGroup(pid);
     const signalAll = (signal: NodeJS.Signals): void => {
       if (pid !== undefined) signalGroup(pid, signal);
     };

@@ -5,11 +5,11 @@ import { readJob } from "../db/job-record.ts";
 import { ignore } from "../support/deferred.ts";
 import { messageOf } from "../support/errors.ts";
 import type { ActiveJob } from "./active-job.ts";
-import type { JobResources } from "./job-resources.ts";
 import { MAX_PROGRESS_BYTES, toJson } from "./json.ts";
 import type { JobHelpers } from "./types.ts";
 
-const SOURCE = Symbol("source");
+// Shared, as a task file may have loaded its own copy of this module.
+const SOURCE = Symbol.for("howdah.source");
 
 interface Source {
   readonly active: ActiveJob;
@@ -95,8 +95,8 @@ export function makeHelpers(active: ActiveJob, payload: unknown): JobHelpers {
 }
 
 /** Undefined for helpers that no Howdah node made. */
-export function resourcesOf(helpers: JobHelpers): JobResources | undefined {
-  return (helpers as Partial<HelperSlots>)[SOURCE]?.active.resources;
+export function activeJobOf(helpers: JobHelpers): ActiveJob | undefined {
+  return (helpers as Partial<HelperSlots>)[SOURCE]?.active;
 }
 
 export function rejectionOn(signal: AbortSignal): Promise<void> {

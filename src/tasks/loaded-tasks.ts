@@ -16,6 +16,7 @@ export interface Runnable {
   readonly backoff: Attempt["backoff"];
   /** How long the history keeps its jobs. */
   readonly keepMs: number;
+  readonly isWorkflow?: true;
 }
 
 /** All of the user's code that one thread, or the main one, runs jobs with. */
@@ -60,6 +61,7 @@ export async function prepareTasks(
       handler: intercept(handler, plugins),
       backoff: definition?.backoff ?? policy?.backoff,
       keepMs: handlingOf(policy, settings).keepMs,
+      isWorkflow: policy?.workflow,
     });
   }
   const closable = settings.setup

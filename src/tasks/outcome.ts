@@ -17,8 +17,8 @@ type Failure = Remainder & Timing & { readonly error: string };
 
 /** How a job ends. Only the settler writes one. */
 export type Outcome =
-  /** `result` is JSON, for the history. */
-  | { readonly kind: "done"; readonly result?: string }
+  /** `result` is JSON, for the history or a parent. A workflow and its children leave records behind. */
+  | { readonly kind: "done"; readonly result?: string; readonly isInWorkflow?: true }
   | ({ readonly kind: "retry" } & Failure)
   | ({ readonly kind: "failed" } & Failure)
   | ({ readonly kind: "snoozed" } & Timing)

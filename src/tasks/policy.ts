@@ -26,6 +26,7 @@ export interface TaskPolicy {
   readonly concurrency?: Cap;
   readonly rateLimit?: RateLimit;
   readonly fairBy?: readonly string[];
+  readonly workflow?: true;
 }
 
 /** Whether a field of the payload decides when a job may start. */

@@ -17,7 +17,8 @@ export function runJob(job: ActiveJob): Ending | Promise<Ending> {
     const { handler } = job.task;
     const payload = readPayload(job);
     const result = handler(payload, makeHelpers(job, payload));
-    return result === undefined ? DONE : awaitResult(job, result, job.services.logger);
+    if (result === undefined && !job.head.isChild) return DONE;
+    return awaitResult(job, result, job.services.logger);
   } catch (thrown) {
     return failure(job, thrown);
   }
@@ -44,6 +45,7 @@ async function awaitResult(job: ActiveJob, pending: unknown, logger: Logger): Pr
 
 function success(job: ActiveJob, value: unknown, logger: Logger): Ending {
   const result = job.resultText(value, logger);
+  if (job.head.isChild || job.task.isWorkflow) return { outcome: { kind: "done", result, isInWorkflow: true } };
   return result === undefined ? DONE : { outcome: { kind: "done", result } };
 }
 

@@ -2,6 +2,7 @@ import type { ClientBase, PoolClient, QueryResult, QueryResultRow } from "pg";
 
 import type { JobKeyMode } from "../db/add.ts";
 import type { ClientSource, WithPgClient } from "../db/clients.ts";
+import type { Database } from "../db/database.ts";
 import type { Completion } from "../db/held.ts";
 import type { Job } from "../db/job.ts";
 import type { Logger } from "../support/logger.ts";
@@ -147,11 +148,14 @@ export interface HandlerServices {
   readonly source: ClientSource;
   /** Helpers that borrow from the given source, which lends out those connections. */
   readonly helpersOn: (source: ClientSource) => DatabaseHelpers;
+  /** Runs one pass of a workflow. The node has this, as only its own functions are sure to be installed. */
+  readonly runPass: (job: object, body: (step: never) => unknown) => Promise<unknown>;
   /** Only in a thread. */
   readonly watchLeftover?: LeftoverWatcher;
 }
 
 export interface DatabaseHelpers extends Omit<Helpers, "logger"> {
+  readonly db: Database;
   readonly saveProgress: (jobId: string, nodeId: string, progress: string) => Promise<void>;
   readonly completeWith: <Result>(
     work: (client: PoolClient) => Promise<Result>,

@@ -5,6 +5,7 @@ import type { Queryable } from "../db/database.ts";
 import { allQueuedJobs } from "../db/job-info.ts";
 import type { JobInfo } from "../db/job-info.ts";
 import type { Job } from "../db/job.ts";
+import { endNextTimers } from "../db/workflows.ts";
 import type { RunnerOptions, SharedOptions } from "../api/options.ts";
 import { startNode } from "../api/prepare-node.ts";
 import { resolveSetup } from "../api/setup.ts";
@@ -13,7 +14,7 @@ import { HowdahError } from "../support/errors.ts";
 import type { Plugin } from "../tasks/plugins.ts";
 
 export interface DrainOptions extends RunnerOptions {
-  /** Also run the jobs that are not due yet, retries and snoozed ones among them. */
+  /** Also run the jobs that are not due yet, such as retries, and end workflows' sleeps and timeouts. */
   includeScheduled?: boolean;
   /** How often to bring those forward before giving up. The default is 100. */
   maxRounds?: number;
@@ -42,7 +43,10 @@ export async function drainQueue(given: DrainOptions): Promise<DrainReport> {
   for (let round = 0; round <= maxRounds; round++) {
     await (await startNode({ ...setup, settings }, true)).finished();
     const hasMore =
-      includeScheduled && (await withDatabase(setup, (db) => makeScheduledJobsDue(db, tasks)));
+      includeScheduled && (await withDatabase(setup, async (db) => {
+ await endNextTimers(db, tasks);
+ return makeScheduledJobsDue(db, tasks);
+}));
     if (!hasMore) return report;
   }
   throw new HowdahError(

@@ -9,10 +9,13 @@ import { definitionOf } from "../tasks/definition.ts";
 import { rejectionOn } from "../tasks/helpers.ts";
 import { MAX_PROGRESS_BYTES, toJson } from "../tasks/json.ts";
 import type { JobHelpers, TaskSpec } from "../tasks/types.ts";
+import type { Steps } from "../workflows/types.ts";
 import type { AddedJob } from "./added-jobs.ts";
+import { immediateSteps } from "./steps.ts";
+import type { StepStandIns } from "./steps.ts";
 
 /** Helpers of your own, and fields of `helpers.job`. */
-export type StandIns = Partial<Omit<JobHelpers, "job">> & { job?: Partial<Job> };
+export type StandIns = Partial<Omit<JobHelpers, "job">> & StepStandIns & { job?: Partial<Job> };
 
 export interface HandlerRun<Result> {
   result: Result;
@@ -34,10 +37,24 @@ export async function runHandler<Payload, Result>(
   const own = newJob(definitionOf(task) ? task : task.name || "task", payload, {}, false);
   const job = { ...rowOf(own, 1), attempts: 1, ...standIns.job };
   const helpers = { ...recordingHelpers(recording, own, standIns), ...standIns, job };
+  if (definitionOf(task)?.policy.workflow) Object.assign(helpers, { step: stepsFor(helpers, standIns, recording) });
   const result = await task(job.payload as Payload, helpers);
   // A batch job's handler returns a promise for each entry.
   const settled = Array.isArray(result) ? await Promise.all(result) : result;
   return { ...recording, result: settled as Awaited<Result> };
+}
+
+function stepsFor({ withPgClient }: JobHelpers, standIns: StandIns, recording: Recording): Steps {
+  return immediateSteps({
+    steps: standIns.steps,
+    withPgClient,
+    async runChild(task, payload) {
+      const run = await runHandler(task, payload as never, { ...standIns, job: undefined, steps: undefined });
+      recording.addedJobs.push(...run.addedJobs);
+      recording.logs.push(...run.logs);
+      return run.result;
+    },
+  });
 }
 
 function recordingHelpers(

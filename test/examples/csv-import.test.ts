@@ -34,16 +34,16 @@ async function importService(files) {
   };
 }
 
-/** Makes an import's second batch wait in the database, until `release`. */
-async function holdSecondBatch(db) {
+/** Makes an import's last batch wait in the database, until `release`. */
+async function holdLastBatch(db) {
   const holder = await db.pool.connect();
   onTestFinished(() => holder.release(true));
   await holder.query(`
     select pg_advisory_lock(1);
     create function hold() returns trigger language plpgsql as
       'begin perform pg_advisory_xact_lock(1); return new; end';
-    create trigger hold before update of bytes_done on imports
-      for each row when (old.bytes_done > 0) execute function hold()`);
+    create trigger hold before insert on readings
+      for each row when (new.value = ${ROWS - 1}) execute function hold()`);
   return {
     reached: () =>
       until(async () =>
@@ -59,16 +59,14 @@ test("an import reports progress, and after a kill resumes with each row once", 
   const { db, announce, startWorker, statusOnce } = await importService({
     "uploads/large.csv": LARGE_FILE,
   });
-  const hold = await holdSecondBatch(db);
+  const hold = await holdLastBatch(db);
   const worker = await startWorker();
 
   const path = await announce("large.csv");
-  const midway = await statusOnce(path, ({ progress }) => progress !== null);
-  expect(midway.state).toBe("running");
-  expect(midway.rows).toBeLessThan(ROWS);
-  expect(midway.progress.percent).toBeCloseTo((100 * midway.rows) / ROWS, -1);
+  const midway = await statusOnce(path, ({ progress }) => progress?.percent > 50);
+  expect(midway).toMatchObject({ state: "waiting", rows: 0 });
+  expect(midway.progress.percent).toBeLessThan(100);
 
-  // The held statement outlives its sender, and commits a batch that no worker has heard of.
   await hold.reached();
   worker.signal("SIGKILL");
   await worker.exited;

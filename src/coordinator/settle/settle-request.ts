@@ -39,7 +39,8 @@ export function contentsOf(results: readonly Result[]): Contents {
 
   for (const result of results) {
     const { head, task, run } = result.job;
-    if (result.ending.outcome.kind === "done" && task.handling.keepMs === 0) doneIds.push(head.id);
+    const { outcome } = result.ending;
+    if (outcome.kind === "done" && task.handling.keepMs === 0 && !outcome.isInWorkflow) doneIds.push(head.id);
     else outcomes.push(rowOf(result));
     freesCapacity ||= task.policy?.concurrency !== undefined;
 

@@ -2,6 +2,7 @@ import { count, dateAndTime, relativeTime, runTime } from "../format.ts";
 import type { Page } from "../page.ts";
 import { card, detail, empty, link, stateBadge } from "../parts/basics.ts";
 import { jobButtons } from "../parts/job-buttons.ts";
+import { stepsTable } from "../parts/steps.ts";
 import type { Job } from "../replies.ts";
 import { h } from "../view.ts";
 import type { View } from "../view.ts";
@@ -36,6 +37,7 @@ export const jobPage: Page = {
           job.lastError !== null && card("Last error", textBlock(job.lastError)),
           job.progress !== null && card("Progress", [progressBar(job), jsonBlock(job.progress)]),
           job.result !== null && card("Result", jsonBlock(job.result)),
+          job.steps && card("Steps", stepsTable(job.steps)),
           card("Payload", jsonBlock(job.payload)),
         ),
         card("Details", facts(job)),
@@ -69,7 +71,7 @@ function facts(job: Job): View {
     Flags: Object.keys(job.flags ?? {}).join(", "),
     Node: job.lockedBy && link(job.lockedBy, "nodes"),
     Added: time(job.createdAt),
-    Due: job.finishedAt === null && job.state !== "failed" && time(job.runAt),
+    Due: job.finishedAt === null && !["failed", "waiting"].includes(job.state) && time(job.runAt),
     Started: time(job.startedAt),
     Ended: time(job.finishedAt),
     Took: job.durationMs !== null && runTime(job.durationMs),

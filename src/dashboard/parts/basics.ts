@@ -11,6 +11,7 @@ export type Tone = "plain" | "busy" | "good" | "warn" | "bad";
 export const STATE_TONES: Record<Job["state"], Tone> = {
   queued: "plain",
   scheduled: "plain",
+  waiting: "plain",
   running: "busy",
   completed: "good",
   failed: "bad",

@@ -50,6 +50,19 @@ const jobRoutes: Route[] = [
     reply: reply("cancelled, or cancelling if it is running", { result: text }),
     handle: async ({ admin }, { params }) => ({ result: await admin.cancel(params.id) }),
   },
+  {
+    method: "POST",
+    path: "/jobs/:id/signals",
+    summary: "Send a signal to a workflow",
+    id: jobId,
+    body: object({ name: { ...name, maxLength: 512 }, payload: { description: "Any JSON" } }, ["name"]),
+    status: 202,
+    reply: reply("The signal is stored", { result: text }),
+    async handle({ admin }, { params, body }) {
+      await admin.signal(params.id, body.name as string, body.payload);
+      return { result: "sent" };
+    },
+  },
 ];
 
 const deadLetterRoutes: Route[] = [

@@ -31,7 +31,7 @@ const time: Schema = { type: "string", format: "date-time" };
 const anyJson: Schema = { description: "Any JSON" };
 export const state: Schema = {
   type: "string",
-  enum: ["queued", "scheduled", "running", "completed", "failed", "dead", "cancelled"],
+  enum: ["queued", "scheduled", "waiting", "running", "completed", "failed", "dead", "cancelled"],
 };
 
 export const paging = {
@@ -89,6 +89,8 @@ export const job = reply("The job", {
   payload: anyJson,
   progress: anyJson,
   result: anyJson,
+  steps: anyJson,
+  waitingFor: list(text),
 });
 export const jobPage = reply("A page of jobs", { jobs: list(reply("A job", summaryFields)), next });
 
