@@ -155,7 +155,10 @@ function targets(results: ScenarioResult[]): Target[] {
       0.9,
     ],
     against("add-quietly", "add_job", "≥", 1.5),
-    ...WORKFLOW_PEERS.flatMap((peer) => [against("workflows-many", peer, "≥", 2), against("workflows-one", peer, "≤", 1)]),
+    ...WORKFLOW_PEERS.flatMap((peer) => [
+      against("workflows-many", peer, "≥", 2),
+      against("workflows-one", peer, "≤", 1),
+    ]),
     ...maps.map(({ name }) => against(name, "plain jobs", "≥", 0.333)),
     against("workflows-asleep", "none asleep", "≥", 0.9),
     ["spread", "busiest node ÷ even share", of("spread"), "≤", 1.2],

@@ -8,7 +8,11 @@ import { measureIdleLatency } from "../measure/latency.ts";
 import { formatCount } from "../report/figure.ts";
 import { enter, type Entrant, type Sample, type Scenario, type Trial } from "./scenario.ts";
 
-const PACKAGES = { howdah: "../../", dbos: "../node_modules/@dbos-inc/dbos-sdk/", openworkflow: "../node_modules/openworkflow/" };
+const PACKAGES = {
+  howdah: "../../",
+  dbos: "../node_modules/@dbos-inc/dbos-sdk/",
+  openworkflow: "../node_modules/openworkflow/",
+};
 type Name = keyof typeof PACKAGES;
 export const WORKFLOW_PEERS: Name[] = ["dbos", "openworkflow"];
 const ALL: Name[] = ["howdah", ...WORKFLOW_PEERS];
@@ -23,9 +27,13 @@ function entrant(engine: Name, measurement: string, size: number, label: string 
     withRuns: (database, use) =>
       use(() =>
         database.withSchema(SCHEMA_PREFIX, async (schema) => {
-          const program = startProgram("workflows", [engine, measurement, schema, String(size)], { DATABASE_URL: database.url });
+          const program = startProgram("workflows", [engine, measurement, schema, String(size)], {
+            DATABASE_URL: database.url,
+          });
           await program.finished();
-          const { value, ...details } = JSON.parse(program.output().split("\n").at(-1) ?? "") as { value: number };
+          const { value, ...details } = JSON.parse(program.output().split("\n").at(-1) ?? "") as {
+            value: number;
+          };
           return { value, details };
         }),
       ),
@@ -73,7 +81,8 @@ const asleep: Scenario = {
   shownDetails: { ...MEMORY, latencyMs: "From add to start ms" },
   plan({ quick }) {
     const count = quick ? 1_000 : 100_000;
-    const run = (sleepers: number) => (queue: SharedQueue, trial: Trial) => besideSleepers(queue, trial, sleepers, count);
+    const run = (sleepers: number) => (queue: SharedQueue, trial: Trial) =>
+      besideSleepers(queue, trial, sleepers, count);
     return {
       description: `drain ${formatCount(count)} empty jobs while as many workflows sleep`,
       entrants: [enter(howdah, run(count)), enter(howdah, run(0), { label: "none asleep" })],
@@ -82,7 +91,12 @@ const asleep: Scenario = {
 };
 
 /** The sleepers are written as a node leaves them, since running so many would take minutes. */
-async function besideSleepers(queue: SharedQueue, trial: Trial, sleepers: number, count: number): Promise<Sample> {
+async function besideSleepers(
+  queue: SharedQueue,
+  trial: Trial,
+  sleepers: number,
+  count: number,
+): Promise<Sample> {
   const { schema } = queue.table;
   await trial.database.pool.query(`
     with task as (insert into ${schema}._private_tasks (identifier) values ('sleeper') returning id), job as (
@@ -95,7 +109,11 @@ async function besideSleepers(queue: SharedQueue, trial: Trial, sleepers: number
   if (sleepers > 0) await queue.table.setAside();
   const flags = ["--tasks", "variants/sleeper.js"];
   const own: SharedQueue = { ...queue, startWorker: (env) => queue.startWorker(env, { flags }) };
-  const latency = await measureIdleLatency(own, trial, { warmUp: 100, count: 200, windowMs: 2_000 });
+  const latency = await measureIdleLatency(own, trial, {
+    warmUp: 100,
+    count: 200,
+    windowMs: 2_000,
+  });
   const { value, details } = await measureDrain(own, trial, { backlog: { task: "empty", count } });
   return { value, details: { ...details, latencyMs: latency.value } };
 }

@@ -8,6 +8,7 @@ import { checkLost } from "./checks/lost.ts";
 import { checkOrder, checkOverlaps } from "./checks/queues.ts";
 import { checkRepeats } from "./checks/repeats.ts";
 import { checkStranded } from "./checks/stranded.ts";
+import { checkWorkflows } from "./checks/workflows.ts";
 import type { Evidence } from "./evidence.ts";
 
 const CHECKS: readonly Check[] = [
@@ -24,6 +25,7 @@ const CHECKS: readonly Check[] = [
   checkOrder,
   checkRates,
   checkCaps,
+  checkWorkflows,
   checkExits,
 ];
 

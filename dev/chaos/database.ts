@@ -10,12 +10,15 @@ import type {
   PlannedJob,
   QueueLock,
   Tables,
+  WorkflowRecord,
 } from "./evidence.ts";
 import { now } from "./timing.ts";
 
 const OUTAGE_PATIENCE_MS = 60_000;
 /** PostgreSQL's classes for broken connections, and for a server that is stopping or starting. */
 const OUTAGE_SQLSTATE = /^(08|57P)/;
+
+const JOBS_PER_WORKFLOW = 100;
 
 export const STOCK_APPLICATION_NAME = "chaos-stock";
 
@@ -72,6 +75,10 @@ export class ChaosDatabase {
     await this.query(
       `with fresh as (
          insert into chaos_batches values ($1) on conflict do nothing returning first_key
+       ), flows as (
+         insert into chaos_flows
+         select key, (graphile_worker.add_job('flow', json_build_object('flow', key))).id
+         from fresh, json_to_recordset($2) as job (key integer) where key % ${JOBS_PER_WORKFLOW} = 0
        )
        insert into chaos_targets
        select (added.payload ->> 'key')::integer, added.id from fresh, graphile_worker.add_jobs(array(
@@ -178,6 +185,21 @@ export class ChaosDatabase {
          from graphile_worker._private_job_queues where locked_by is not null`,
       ),
     };
+  }
+
+  workflows(): Promise<WorkflowRecord[]> {
+    return this.query<WorkflowRecord>(
+      `select flow, coalesce(writes, '[]') as writes, coalesce(runs, '[]') as runs,
+              exists (select from graphile_worker.howdah_steps where job_id = added.job_id) as "hasSteps"
+       from chaos_flows as added
+       left join (
+         select flow, json_agg(step || '=' || value order by step) as writes from chaos_writes group by flow
+       ) as written using (flow)
+       left join (
+         select flow, json_agg(json_build_object('wasRecorded', was_recorded, 'wasHeld', was_held)) as runs
+         from chaos_step_runs group by flow
+       ) as ran using (flow)`,
+    );
   }
 
   close(): Promise<void> {

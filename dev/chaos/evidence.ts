@@ -112,7 +112,18 @@ export interface Tables {
   queueLocks: QueueLock[];
 }
 
+/** What one workflow did, by its own account. */
+export interface WorkflowRecord {
+  flow: number;
+  /** The rows that its transactions wrote, as `step=value`. */
+  writes: string[];
+  /** Each run of its one `step.run`: whether the step was stored by then, and the node still had the job. */
+  runs: { wasRecorded: boolean; wasHeld: boolean }[];
+  hasSteps: boolean;
+}
+
 export interface Evidence {
+  workflows?: WorkflowRecord[];
   jobs: PlannedJob[];
   /** By key: a time just before the job was added. */
   addedAt: number[];

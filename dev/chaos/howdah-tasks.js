@@ -14,6 +14,7 @@ export { default as fail_once } from "./tasks/fail_once.js";
 export { default as obey } from "./tasks/obey.js";
 export { default as spin } from "./tasks/spin.js";
 export { default as wait } from "./tasks/wait.js";
+export { approve, flow, part } from "./workflow-tasks.js";
 
 const HANGS = {
   hang_obeying: (ms, { abortSignal }) => sleep(ms, undefined, { signal: abortSignal }),

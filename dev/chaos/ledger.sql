@@ -5,6 +5,11 @@ create table chaos_batches (first_key integer primary key);
 -- The jobs that are to be cancelled, replaced or removed. `state` is null until that is done.
 create table chaos_targets (key integer primary key, job_id bigint not null, state text);
 
+-- The workflows that were added, and what workflow-tasks.js did for each.
+create table chaos_flows (flow integer primary key, job_id bigint not null);
+create table chaos_step_runs (flow integer, was_recorded boolean, was_held boolean);
+create table chaos_writes (flow integer, step text, value integer);
+
 -- Locks nothing of the job's beforehand, so that it races with leases as an application would.
 create function chaos_intervene(target_key integer, kind text, job_key text, successor json)
 returns chaos_targets

@@ -93,6 +93,7 @@ async function runCluster(options: ChaosOptions, redis: RedisPair | undefined): 
       lives,
       settled,
       final: await database.tables(),
+      workflows: await database.workflows(),
       oldestLockMs: watch.oldestLockMs,
       forceUnlocked: cluster.forceUnlocked,
     };

@@ -62,7 +62,9 @@ export class Imports {
     return {
       state: job?.state ?? "missing",
       rows,
-      progress: storing ? { percent: Math.floor((100 * storing.completedCount) / Math.max(1, storing.childCount)) } : null,
+      progress: storing
+        ? { percent: Math.floor((100 * storing.completedCount) / Math.max(1, storing.childCount)) }
+        : null,
       error: job?.lastError ?? null,
     };
   }

@@ -41,7 +41,12 @@ export interface WorkerUtils extends Helpers, Controls {
   /** Resolves with the result that the history keeps. Rejects with a JobFailedError. */
   waitForJob: (id: string, options?: WaitOptions) => Promise<unknown>;
   /** Sends a workflow a signal, which is kept until it waits for it. Returns false if the job has ended. */
-  signal: (id: string, name: string, payload?: unknown, options?: Pick<TaskSpec, "client">) => Promise<boolean>;
+  signal: (
+    id: string,
+    name: string,
+    payload?: unknown,
+    options?: Pick<TaskSpec, "client">,
+  ) => Promise<boolean>;
   deadLetters: DeadLetters;
 }
 
@@ -74,7 +79,8 @@ export async function utilsWith(setup: Setup): Promise<WorkerUtils> {
     cleanup: (tasks) => cleanup(db, tasks),
     getJob: (id) => getJob(db, id),
     waitForJob: (id, waiting) => waitForJob(db, id, waiting),
-    signal: async (id, name, payload, { client } = {}) => signal(client ? db.through(sameClient(client)) : db, id, name, payload),
+    signal: async (id, name, payload, { client } = {}) =>
+      signal(client ? db.through(sameClient(client)) : db, id, name, payload),
     deadLetters: deadLettersOn(db),
     ...controlsOn(db),
   };

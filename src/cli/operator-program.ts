@@ -8,7 +8,16 @@ import type * as Commands from "./operator-commands.ts";
 import type { Flags } from "./operator-commands.ts";
 import type { Session } from "./session.ts";
 
-const STATES = ["queued", "scheduled", "waiting", "running", "completed", "failed", "dead", "cancelled"];
+const STATES = [
+  "queued",
+  "scheduled",
+  "waiting",
+  "running",
+  "completed",
+  "failed",
+  "dead",
+  "cancelled",
+];
 const DRY_RUN = ["--dry-run", "only say what would change"] as const;
 
 // A node never needs these, so they are loaded when one is run.
@@ -55,9 +64,11 @@ export function addOperatorCommands(program: Command, setup: () => Promise<Setup
   const showJob = (id: string, flags: Flags): Promise<void> =>
     run((commands, session) => commands.job(session, id, flags));
   command("job <id>", "show a job with its payload, error, progress and result").action(showJob);
-  command("signal <id> <name> [payload]", "send a signal to a workflow, with a JSON payload").action(
-    (id: string, name: string, payload: string | undefined, flags: Flags) =>
-      run((commands, session) => commands.signal(session, { id, name, payload }, flags)),
+  command(
+    "signal <id> <name> [payload]",
+    "send a signal to a workflow, with a JSON payload",
+  ).action((id: string, name: string, payload: string | undefined, flags: Flags) =>
+    run((commands, session) => commands.signal(session, { id, name, payload }, flags)),
   );
 
   for (const [change, help] of [

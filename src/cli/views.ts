@@ -76,12 +76,22 @@ function stepsView(steps: readonly StepInfo[]): string {
     step.waitingFor ?? (step.value === null ? null : JSON.stringify(step.value)),
   ]);
   const children = steps.flatMap(({ name, children: shown, childCount }) => [
-    ...shown.slice(0, SHOWN_CHILDREN).map(({ id, state, result, error }) => [name, id, state, error ?? JSON.stringify(result)]),
-    ...(childCount > SHOWN_CHILDREN ? [[name, `and ${childCount - SHOWN_CHILDREN} more`, null, null]] : []),
+    ...shown
+      .slice(0, SHOWN_CHILDREN)
+      .map(({ id, state, result, error }) => [name, id, state, error ?? JSON.stringify(result)]),
+    ...(childCount > SHOWN_CHILDREN
+      ? [[name, `and ${childCount - SHOWN_CHILDREN} more`, null, null]]
+      : []),
   ]);
   return [
-    table(["Step", "Kind", "State", "Began", "Ended", "Value, or what it waits for"], rows, "No step is stored."),
-    ...(children.length > 0 ? [table(["Step", "Child", "State", "Result or error"], children, "")] : []),
+    table(
+      ["Step", "Kind", "State", "Began", "Ended", "Value, or what it waits for"],
+      rows,
+      "No step is stored.",
+    ),
+    ...(children.length > 0
+      ? [table(["Step", "Child", "State", "Result or error"], children, "")]
+      : []),
   ].join("\n");
 }
 

@@ -105,7 +105,9 @@ export class Admin {
 
   async signal(id: string, name: string, payload: unknown): Promise<void> {
     if (await signal(this.#db, id, name, payload)) return;
-    throw new ConflictError(`Job ${id} is ${(await this.job(id)).state}, and takes no more signals.`);
+    throw new ConflictError(
+      `Job ${id} is ${(await this.job(id)).state}, and takes no more signals.`,
+    );
   }
 
   async job(id: string): Promise<JobInfo> {

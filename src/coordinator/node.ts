@@ -128,7 +128,11 @@ export class Node {
     this.#waker = new WorkflowWaker(context, results);
     this.#cluster.push(this.#waker);
     this.#publisher = policyPublisher(context, chores, catalog);
-    const upkeep = [this.#publisher, deadLetterMover(context, chores, catalog), workflowSweeper(context, chores, catalog)];
+    const upkeep = [
+      this.#publisher,
+      deadLetterMover(context, chores, catalog),
+      workflowSweeper(context, chores, catalog),
+    ];
     // On one client, periodic work would land in the middle of handlers' transactions.
     if (cluster) this.#inner.push(...upkeep, historyPruner(context, chores, catalog));
     else this.#inner.push(...upkeep.map(onlyAtStart));
@@ -306,7 +310,11 @@ export class Node {
   }
 
   #isAtRest(): boolean {
-    const hasNoWork = this.leaser.isDry && this.held.size === 0 && this.#waker.isIdle && !this.#recovery?.hasSuspects;
+    const hasNoWork =
+      this.leaser.isDry &&
+      this.held.size === 0 &&
+      this.#waker.isIdle &&
+      !this.#recovery?.hasSuspects;
     return hasNoWork || this.#isStopping;
   }
 

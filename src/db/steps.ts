@@ -24,7 +24,10 @@ export interface StoredStep {
 }
 
 const STORED = `name, kind, state, value::text, wakes_at as "wakesAt"`;
-const READ: Operation = { name: "read steps", sql: `select ${STORED} from @schema.howdah_steps where job_id = $1` };
+const READ: Operation = {
+  name: "read steps",
+  sql: `select ${STORED} from @schema.howdah_steps where job_id = $1`,
+};
 
 export function readSteps(db: Queryable, jobId: string): Promise<StoredStep[]> {
   return db.query(READ, [jobId]);
@@ -41,10 +44,16 @@ const RECORD: Operation = {
   sql: "select @schema.howdah_record_steps($1, $2, $3, $4, $5, $6, $7, $8) as state",
 };
 
-export async function recordSteps(db: Queryable, steps: readonly FinishedStep[], waits: boolean): Promise<HoldState[]> {
+export async function recordSteps(
+  db: Queryable,
+  steps: readonly FinishedStep[],
+  waits: boolean,
+): Promise<HoldState[]> {
   const keys = ["jobId", "nodeId", "lockedAt", "name", "kind", "value", "ranMs"] as const;
   const columns = keys.map((key) => steps.map((step) => step[key]));
-  return (await db.query<{ state: HoldState }>(RECORD, [...columns, waits])).map(({ state }) => state);
+  return (await db.query<{ state: HoldState }>(RECORD, [...columns, waits])).map(
+    ({ state }) => state,
+  );
 }
 
 // A node that froze with the job's row locked would keep it from being recovered.
@@ -56,8 +65,12 @@ const HOLD: Operation = {
 };
 
 /** For a transaction. False if the lease is over. */
-export async function holdWorkflow(transaction: Queryable, { jobId, nodeId, lockedAt }: Hold): Promise<boolean> {
-  return onlyRow(await transaction.query<{ isHeld: boolean }>(HOLD, [jobId, nodeId, lockedAt])).isHeld;
+export async function holdWorkflow(
+  transaction: Queryable,
+  { jobId, nodeId, lockedAt }: Hold,
+): Promise<boolean> {
+  return onlyRow(await transaction.query<{ isHeld: boolean }>(HOLD, [jobId, nodeId, lockedAt]))
+    .isHeld;
 }
 
 export interface Wait extends Pick<StoredStep, "name" | "kind"> {
@@ -73,7 +86,11 @@ const AWAIT: Operation = {
 };
 
 /** Undefined if the lease is over. */
-export async function awaitStep(db: Queryable, hold: Hold, wait: Wait): Promise<StoredStep | undefined> {
+export async function awaitStep(
+  db: Queryable,
+  hold: Hold,
+  wait: Wait,
+): Promise<StoredStep | undefined> {
   const { name, kind, signal, ms, until, settles = false } = wait;
   const values = [hold.jobId, hold.nodeId, hold.lockedAt, name, kind, signal, ms, until, settles];
   return (await db.query<StoredStep>(AWAIT, values))[0];
@@ -90,8 +107,14 @@ const KEEP_COMPLETED: Operation = {
 };
 
 /** Forgets a step's children that did not succeed. Returns the places of the others. */
-export async function dropFailedChildren(db: Queryable, jobId: string, step: string): Promise<Set<number>> {
-  return new Set((await db.query<{ place: number }>(KEEP_COMPLETED, [jobId, step])).map(({ place }) => place));
+export async function dropFailedChildren(
+  db: Queryable,
+  jobId: string,
+  step: string,
+): Promise<Set<number>> {
+  return new Set(
+    (await db.query<{ place: number }>(KEEP_COMPLETED, [jobId, step])).map(({ place }) => place),
+  );
 }
 
 // An add with a key may have led to a job that was there already, without the flag.
@@ -117,12 +140,21 @@ export async function adoptChildren(
   children: readonly Pick<DbJob, "id" | "key" | "payload">[],
 ): Promise<void> {
   const textOf = ({ payload }: Pick<DbJob, "payload">): string => JSON.stringify(payload);
-  const keyed = new Map(children.flatMap((child) => (child.key === null ? [] : [[child.id, textOf(child)] as const])));
+  const keyed = new Map(
+    children.flatMap((child) => (child.key === null ? [] : [[child.id, textOf(child)] as const])),
+  );
   const overwritten = places.filter((_, index) => {
     const child = children[index] as DbJob;
     return child.key !== null && keyed.get(child.id) !== textOf(child);
   });
-  await db.query(ADOPT, [jobId, step, places, children.map(({ id }) => id), [...keyed.keys()], overwritten]);
+  await db.query(ADOPT, [
+    jobId,
+    step,
+    places,
+    children.map(({ id }) => id),
+    [...keyed.keys()],
+    overwritten,
+  ]);
 }
 
 export interface Receipt {
@@ -144,8 +176,17 @@ const RECEIPTS: Operation = {
 };
 
 /** Undefined if their results together are over `maxBytes`. */
-export async function readReceipts(db: Queryable, jobId: string, step: string, maxBytes: number): Promise<Receipt[] | undefined> {
-  const rows = await db.query<Receipt & { isTooMuch: boolean | null }>(RECEIPTS, [jobId, step, maxBytes]);
+export async function readReceipts(
+  db: Queryable,
+  jobId: string,
+  step: string,
+  maxBytes: number,
+): Promise<Receipt[] | undefined> {
+  const rows = await db.query<Receipt & { isTooMuch: boolean | null }>(RECEIPTS, [
+    jobId,
+    step,
+    maxBytes,
+  ]);
   return rows.at(-1)?.isTooMuch ? undefined : rows;
 }
 
@@ -156,6 +197,10 @@ const REOPEN: Operation = {
 };
 
 /** Has a later pass add again the children of this step that did not succeed. */
-export async function reopenStep(db: Queryable, { jobId, nodeId, lockedAt }: Hold, step: string): Promise<void> {
+export async function reopenStep(
+  db: Queryable,
+  { jobId, nodeId, lockedAt }: Hold,
+  step: string,
+): Promise<void> {
   await db.query(REOPEN, [jobId, nodeId, lockedAt, step]);
 }

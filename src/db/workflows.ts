@@ -8,11 +8,18 @@ import type { ChildOutcome, StepKind } from "./steps.ts";
 const SWEEP_PAGE = 2_000;
 const SHOWN_CHILDREN = 100;
 
-const CHECK: Operation = { name: "check children", sql: "select @schema.howdah_check_children($1)" };
+const CHECK: Operation = {
+  name: "check children",
+  sql: "select @schema.howdah_check_children($1)",
+};
 const WAKE: Operation = { name: "wake workflows", sql: "select @schema.howdah_wake_workflows($1)" };
 
 /** In two transactions: a receipt must be committed before its wake looks at the others. */
-export async function wakeWorkflows(db: Queryable, ids: readonly string[], failedChildIds: readonly string[]): Promise<void> {
+export async function wakeWorkflows(
+  db: Queryable,
+  ids: readonly string[],
+  failedChildIds: readonly string[],
+): Promise<void> {
   if (failedChildIds.length > 0) await db.query(CHECK, [failedChildIds]);
   await db.query(WAKE, [ids]);
 }
@@ -20,16 +27,28 @@ export async function wakeWorkflows(db: Queryable, ids: readonly string[], faile
 export type SweepPlace = readonly string[];
 export const SWEEP_START: SweepPlace = ["0", "0", "0", "0"];
 
-const SWEEP: Operation = { name: "sweep workflows", sql: "select @schema.howdah_sweep_workflows($1, $2)::text[] as place" };
+const SWEEP: Operation = {
+  name: "sweep workflows",
+  sql: "select @schema.howdah_sweep_workflows($1, $2)::text[] as place",
+};
 
 export async function sweepWorkflows(db: Queryable, after: SweepPlace): Promise<SweepPlace> {
   return onlyRow(await db.query<{ place: SweepPlace }>(SWEEP, [after, SWEEP_PAGE])).place;
 }
 
-const SIGNAL: Operation = { name: "send signal", isAdHoc: true, sql: `select @schema.howdah_signal($1, $2, $3) as "isSent"` };
+const SIGNAL: Operation = {
+  name: "send signal",
+  isAdHoc: true,
+  sql: `select @schema.howdah_signal($1, $2, $3) as "isSent"`,
+};
 
 /** False if the job has ended. */
-export async function sendSignal(db: Queryable, jobId: string, name: string, payload: string): Promise<boolean> {
+export async function sendSignal(
+  db: Queryable,
+  jobId: string,
+  name: string,
+  payload: string,
+): Promise<boolean> {
   return onlyRow(await db.query<{ isSent: boolean }>(SIGNAL, [jobId, name, payload])).isSent;
 }
 
@@ -61,7 +80,12 @@ export interface StepInfo {
   childCount: number;
   completedCount: number;
   /** Up to 100 of them, those that have not succeeded first. */
-  children: { id: string; state: ChildOutcome | "unfinished"; result: unknown; error: string | null }[];
+  children: {
+    id: string;
+    state: ChildOutcome | "unfinished";
+    result: unknown;
+    error: string | null;
+  }[];
 }
 
 const DESCRIBE: Operation = {

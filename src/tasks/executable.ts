@@ -21,7 +21,8 @@ export function executableTask(path: string): Handler {
     const detached = process.platform !== "win32";
     const child = spawn(path, [], { env: { ...process.env, ...variablesFor(job) }, detached });
     const { pid } = child;
-    const disown = pid === undefined ? undefined : activeJobOf(helpers)?.resources.adoptProcessGroup(pid);
+    const disown =
+      pid === undefined ? undefined : activeJobOf(helpers)?.resources.adoptProcessGroup(pid);
     const signalAll = (signal: NodeJS.Signals): void => {
       if (pid !== undefined) signalGroup(pid, signal);
     };

@@ -45,7 +45,8 @@ async function awaitResult(job: ActiveJob, pending: unknown, logger: Logger): Pr
 
 function success(job: ActiveJob, value: unknown, logger: Logger): Ending {
   const result = job.resultText(value, logger);
-  if (job.head.isChild || job.task.isWorkflow) return { outcome: { kind: "done", result, isInWorkflow: true } };
+  if (job.head.isChild || job.task.isWorkflow)
+    return { outcome: { kind: "done", result, isInWorkflow: true } };
   return result === undefined ? DONE : { outcome: { kind: "done", result } };
 }
 

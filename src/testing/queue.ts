@@ -43,10 +43,11 @@ export async function drainQueue(given: DrainOptions): Promise<DrainReport> {
   for (let round = 0; round <= maxRounds; round++) {
     await (await startNode({ ...setup, settings }, true)).finished();
     const hasMore =
-      includeScheduled && (await withDatabase(setup, async (db) => {
- await endNextTimers(db, tasks);
- return makeScheduledJobsDue(db, tasks);
-}));
+      includeScheduled &&
+      (await withDatabase(setup, async (db) => {
+        await endNextTimers(db, tasks);
+        return makeScheduledJobsDue(db, tasks);
+      }));
     if (!hasMore) return report;
   }
   throw new HowdahError(

@@ -37,7 +37,8 @@ export async function runHandler<Payload, Result>(
   const own = newJob(definitionOf(task) ? task : task.name || "task", payload, {}, false);
   const job = { ...rowOf(own, 1), attempts: 1, ...standIns.job };
   const helpers = { ...recordingHelpers(recording, own, standIns), ...standIns, job };
-  if (definitionOf(task)?.policy.workflow) Object.assign(helpers, { step: stepsFor(helpers, standIns, recording) });
+  if (definitionOf(task)?.policy.workflow)
+    Object.assign(helpers, { step: stepsFor(helpers, standIns, recording) });
   const result = await task(job.payload as Payload, helpers);
   // A batch job's handler returns a promise for each entry.
   const settled = Array.isArray(result) ? await Promise.all(result) : result;
@@ -49,7 +50,11 @@ function stepsFor({ withPgClient }: JobHelpers, standIns: StandIns, recording: R
     steps: standIns.steps,
     withPgClient,
     async runChild(task, payload) {
-      const run = await runHandler(task, payload as never, { ...standIns, job: undefined, steps: undefined });
+      const run = await runHandler(task, payload as never, {
+        ...standIns,
+        job: undefined,
+        steps: undefined,
+      });
       recording.addedJobs.push(...run.addedJobs);
       recording.logs.push(...run.logs);
       return run.result;

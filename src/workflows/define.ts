@@ -7,7 +7,10 @@ import { activeJobOf } from "../tasks/helpers.ts";
 import type { DefinedTask, HandlerServices, JobHelpers, PromiseOrDirect } from "../tasks/types.ts";
 import type { Steps, WorkflowHelpers } from "./types.ts";
 
-export interface WorkflowOptions<Input, Payload, Result> extends Omit<TaskOptions<Input, Payload, Result>, "run"> {
+export interface WorkflowOptions<Input, Payload, Result> extends Omit<
+  TaskOptions<Input, Payload, Result>,
+  "run"
+> {
   /** Runs from the top each time that the workflow goes on. */
   run: (payload: Payload, helpers: WorkflowHelpers) => PromiseOrDirect<Result>;
 }
@@ -24,12 +27,20 @@ export function defineWorkflow<Input = unknown, Payload = Input, Result = void>(
     const job = activeJobOf(helpers);
     const { runPass: runOnNode } = (job?.services ?? {}) as Partial<HandlerServices>;
     if (job === undefined || runOnNode === undefined) {
-      throw new HowdahError(`The workflow "${name}" needs a Howdah node that knows workflows: keep its file off this one.`);
+      throw new HowdahError(
+        `The workflow "${name}" needs a Howdah node that knows workflows: keep its file off this one.`,
+      );
     }
     return runOnNode(job, (step: Steps) => run(payload, { ...helpers, step })) as Promise<Result>;
   }
 
-  const task = defineTask<Input, Payload, Result>(name, { ...options, run: typeof run === "function" ? runPass : run });
+  const task = defineTask<Input, Payload, Result>(name, {
+    ...options,
+    run: typeof run === "function" ? runPass : run,
+  });
   const definition = definitionOf(task) as Definition;
-  return attachDefinition(task, { ...definition, policy: { ...definition.policy, workflow: true } });
+  return attachDefinition(task, {
+    ...definition,
+    policy: { ...definition.policy, workflow: true },
+  });
 }

@@ -18,7 +18,9 @@ export class ChildFailedError extends NonRetryableError {
 
   constructor(step: string, { id, outcome, error }: Omit<Receipt, "result">) {
     const failure = outcome as Failure;
-    super(`Job ${id}, of the step "${step}", ${WORDS[failure]}${failure === "failed" && error ? `: ${error}` : ""}`);
+    super(
+      `Job ${id}, of the step "${step}", ${WORDS[failure]}${failure === "failed" && error ? `: ${error}` : ""}`,
+    );
     this.step = step;
     this.jobId = id;
     this.outcome = failure;

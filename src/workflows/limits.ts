@@ -9,7 +9,13 @@ export const MAX_TOTAL_BYTES = 128 * 1024 * 1024;
 const MAX_NAME_LENGTH = 512;
 
 export function checkName(name: unknown, subject: string): string {
-  if (typeof name === "string" && name !== "" && name.length <= MAX_NAME_LENGTH && !/[\0\p{Cs}]/u.test(name)) return name;
+  if (
+    typeof name === "string" &&
+    name !== "" &&
+    name.length <= MAX_NAME_LENGTH &&
+    !/[\0\p{Cs}]/u.test(name)
+  )
+    return name;
   throw new HowdahError(`${subject} needs a name of 1 to ${MAX_NAME_LENGTH} characters.`);
 }
 
@@ -19,10 +25,14 @@ export class StepNames {
 
   claim(name: string): void {
     if (this.#used.has(checkName(name, "A step"))) {
-      throw new NonRetryableError(`The step name "${name}" is used twice. In a loop, put the index in it.`);
+      throw new NonRetryableError(
+        `The step name "${name}" is used twice. In a loop, put the index in it.`,
+      );
     }
     if (this.#used.add(name).size > MAX_STEPS) {
-      throw new NonRetryableError(`A workflow may have ${MAX_STEPS} steps. Use step.map, or go on in a child.`);
+      throw new NonRetryableError(
+        `A workflow may have ${MAX_STEPS} steps. Use step.map, or go on in a child.`,
+      );
     }
   }
 }
@@ -30,7 +40,9 @@ export class StepNames {
 /** Running the step again would repeat its effects, and give the same. */
 export function encodeValue(step: string, value: unknown): string | null {
   try {
-    return value === undefined ? null : toJson(value, `The value of the step "${step}"`, MAX_RESULT_BYTES);
+    return value === undefined
+      ? null
+      : toJson(value, `The value of the step "${step}"`, MAX_RESULT_BYTES);
   } catch (error) {
     throw new NonRetryableError(messageOf(error));
   }

@@ -55,21 +55,30 @@ class Pass {
 
   async run(body: (step: Steps) => unknown): Promise<unknown> {
     const steps = this.#steps;
-    const within = <Args extends unknown[]>(name: string, work: (...given: Args) => unknown) =>
-      (...given: Args): unknown => enclosingStep.run({ pass: this, name }, work, ...given);
+    const within =
+      <Args extends unknown[]>(name: string, work: (...given: Args) => unknown) =>
+      (...given: Args): unknown =>
+        enclosingStep.run({ pass: this, name }, work, ...given);
     const step: Record<keyof Steps, (name: string, ...rest: never[]) => Promise<unknown>> = {
-      run: (name, work) => this.#take(name, "run", (stored) => steps.run(name, stored, within(name, work))),
+      run: (name, work) =>
+        this.#take(name, "run", (stored) => steps.run(name, stored, within(name, work))),
       transaction: (name, work) =>
-        this.#take(name, "transaction", (stored) => steps.transaction(name, stored, within(name, work))),
-      call: (name, task, payload, spec) => this.#take(name, "call", (stored) => steps.call(name, stored, task, payload, spec)),
-      map: (name, task, payloads, spec) => this.#take(name, "map", (stored) => steps.map(name, stored, task, payloads, spec)),
+        this.#take(name, "transaction", (stored) =>
+          steps.transaction(name, stored, within(name, work)),
+        ),
+      call: (name, task, payload, spec) =>
+        this.#take(name, "call", (stored) => steps.call(name, stored, task, payload, spec)),
+      map: (name, task, payloads, spec) =>
+        this.#take(name, "map", (stored) => steps.map(name, stored, task, payloads, spec)),
       sleep: (name, time) => this.#take(name, "sleep", (stored) => steps.sleep(name, stored, time)),
-      waitForSignal: (name, options) => this.#take(name, "signal", (stored) => steps.signal(name, stored, options)),
+      waitForSignal: (name, options) =>
+        this.#take(name, "signal", (stored) => steps.signal(name, stored, options)),
     };
     try {
       return await Promise.race([body(step as Steps), this.#interrupted.promise]);
     } catch (error) {
-      if (error instanceof ChildFailedError) await reopenStep(this.#job.resources.helpers.db, steps.hold, error.step);
+      if (error instanceof ChildFailedError)
+        await reopenStep(this.#job.resources.helpers.db, steps.hold, error.step);
       throw error;
     } finally {
       this.#isOver = true;
@@ -78,7 +87,11 @@ class Pass {
     }
   }
 
-  #take(name: string, kind: StepKind, work: (stored: StoredStep | undefined) => Promise<unknown>): Promise<unknown> {
+  #take(
+    name: string,
+    kind: StepKind,
+    work: (stored: StoredStep | undefined) => Promise<unknown>,
+  ): Promise<unknown> {
     const { promise, resolve, reject } = deferred<unknown>();
     if (this.#isOver || this.#fault) return promise;
     const attempt = async (): Promise<unknown> => work(this.#admit(name, kind));
@@ -101,20 +114,26 @@ class Pass {
 
   #admit(name: string, kind: StepKind): StoredStep | undefined {
     const outer = enclosingStep.getStore();
-    if (outer?.pass === this) throw new NonRetryableError(`The step "${name}" is inside the step "${outer.name}".`);
+    if (outer?.pass === this)
+      throw new NonRetryableError(`The step "${name}" is inside the step "${outer.name}".`);
     this.#names.claim(name);
     const stored = this.#stored.get(name);
     if (stored && stored.kind !== kind) {
-      throw new NonRetryableError(`The step "${name}" was stored as a ${stored.kind}. Give the ${kind} another name.`);
+      throw new NonRetryableError(
+        `The step "${name}" was stored as a ${stored.kind}. Give the ${kind} another name.`,
+      );
     }
     // In a shutdown another node goes on from here.
-    if (stored?.state !== "done" && this.#job.abortCause) throw new Interruption({ wakeAt: Date.now() });
+    if (stored?.state !== "done" && this.#job.abortCause)
+      throw new Interruption({ wakeAt: Date.now() });
     return stored;
   }
 
   #interruptIfIdle(): void {
     if (this.#isOver || this.#atWork.size > 0) return;
     this.#isOver = true;
-    this.#interrupted.reject(this.#fault ? this.#fault.error : new SnoozeError(new Date(this.#wakeAt ?? NEVER)));
+    this.#interrupted.reject(
+      this.#fault ? this.#fault.error : new SnoozeError(new Date(this.#wakeAt ?? NEVER)),
+    );
   }
 }

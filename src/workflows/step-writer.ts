@@ -42,7 +42,11 @@ export class StepWriter {
     if (this.#waiting.length === 0 || this.#statements >= MAX_STATEMENTS) return;
     const calls = this.#waiting.splice(0, MAX_BATCH);
     this.#statements += 1;
-    void recordSteps(this.#db, calls.map(({ step }) => step), false)
+    void recordSteps(
+      this.#db,
+      calls.map(({ step }) => step),
+      false,
+    )
       .then(
         (states) => calls.forEach((call, index) => call.resolve(states[index] ?? "busy")),
         (error: unknown) => calls.forEach((call) => call.reject(error)),

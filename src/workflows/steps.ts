@@ -36,7 +36,9 @@ export class Interruption extends Error {
 }
 
 function leaseIsOver(): Interruption {
-  return new Interruption({ cause: new Error("This node no longer holds the job, so it stores no step.") });
+  return new Interruption({
+    cause: new Error("This node no longer holds the job, so it stores no step."),
+  });
 }
 
 /** A handler must not take a fault of the database for its step's, and go another way. */
@@ -66,20 +68,28 @@ export class JobSteps {
   async run(name: string, stored: Stored, work: () => unknown): Promise<unknown> {
     if (stored) return decodeValue(stored.value);
     const step = await this.#perform(name, "run", work);
-    if (!(await unseen(this.#job.resources.track(() => this.#writer.write(step, this.#db))))) throw leaseIsOver();
+    if (!(await unseen(this.#job.resources.track(() => this.#writer.write(step, this.#db)))))
+      throw leaseIsOver();
     return decodeValue(step.value);
   }
 
-  async transaction(name: string, stored: Stored, work: (client: PoolClient) => unknown): Promise<unknown> {
+  async transaction(
+    name: string,
+    stored: Stored,
+    work: (client: PoolClient) => unknown,
+  ): Promise<unknown> {
     if (stored) return decodeValue(stored.value);
     let failure: { error: unknown } | undefined;
     const committed = this.#db.transaction(async (transaction, client) => {
-      const step = await this.#perform(name, "transaction", () => work(client)).catch((error: unknown) => {
-        failure = { error };
-        throw error;
-      });
+      const step = await this.#perform(name, "transaction", () => work(client)).catch(
+        (error: unknown) => {
+          failure = { error };
+          throw error;
+        },
+      );
       const isHeld = await store.holdWorkflow(transaction, this.hold);
-      if (!isHeld || (await store.recordSteps(transaction, [step], true))[0] !== "held") throw leaseIsOver();
+      if (!isHeld || (await store.recordSteps(transaction, [step], true))[0] !== "held")
+        throw leaseIsOver();
       return decodeValue(step.value);
     });
     return unseen(committed).catch((error: unknown) => {
@@ -88,7 +98,10 @@ export class JobSteps {
   }
 
   async sleep(name: string, stored: Stored, time: Duration | Date): Promise<void> {
-    const shape = { time: (given: unknown) => (given instanceof Date ? { until: date(given) } : { ms: period(given) }) };
+    const shape = {
+      time: (given: unknown) =>
+        given instanceof Date ? { until: date(given) } : { ms: period(given) },
+    };
     const parsed = parseFields({ time: (time as unknown) ?? NaN }, shape, `The step "${name}"`);
     await this.#await(stored, { name, kind: "sleep", ...parsed.time });
   }
@@ -99,16 +112,39 @@ export class JobSteps {
     return decodeValue((await this.#await(stored, { name, kind: "signal", signal, ms })).value);
   }
 
-  async call(name: string, stored: Stored, task: TaskRef, payload: unknown, spec: ChildSpec = {}): Promise<unknown> {
-    return resultsOf(name, await this.#children({ name, kind: "call" }, stored, task, [payload], spec))[0];
+  async call(
+    name: string,
+    stored: Stored,
+    task: TaskRef,
+    payload: unknown,
+    spec: ChildSpec = {},
+  ): Promise<unknown> {
+    return resultsOf(
+      name,
+      await this.#children({ name, kind: "call" }, stored, task, [payload], spec),
+    )[0];
   }
 
-  async map(name: string, stored: Stored, task: TaskRef, payloads: readonly unknown[], given: MapSpec = {}): Promise<unknown[]> {
+  async map(
+    name: string,
+    stored: Stored,
+    task: TaskRef,
+    payloads: readonly unknown[],
+    given: MapSpec = {},
+  ): Promise<unknown[]> {
     const { settle: settles = false, ...spec } = given;
     if (!Array.isArray(payloads) || payloads.length > MAX_CHILDREN) {
-      throw new NonRetryableError(`The step "${name}" needs an array of up to ${MAX_CHILDREN} payloads.`);
+      throw new NonRetryableError(
+        `The step "${name}" needs an array of up to ${MAX_CHILDREN} payloads.`,
+      );
     }
-    const receipts = await this.#children({ name, kind: "map", settles }, stored, task, payloads, spec);
+    const receipts = await this.#children(
+      { name, kind: "map", settles },
+      stored,
+      task,
+      payloads,
+      spec,
+    );
     if (!settles) return resultsOf(name, receipts);
     return receipts.map((receipt) =>
       receipt.outcome === "completed"
@@ -121,25 +157,44 @@ export class JobSteps {
     const began = monotonicNow();
     const value = encodeValue(name, await work());
     if ((this.#bytes += value?.length ?? 0) > MAX_TOTAL_BYTES) {
-      throw new NonRetryableError(`With the step "${name}", the workflow's values are over ${MAX_TOTAL_BYTES} bytes.`);
+      throw new NonRetryableError(
+        `With the step "${name}", the workflow's values are over ${MAX_TOTAL_BYTES} bytes.`,
+      );
     }
     return { ...this.hold, name, kind, value, ranMs: monotonicNow() - began };
   }
 
   async #await(stored: Stored, wait: Wait): Promise<StoredStep> {
-    return done(stored?.state === "done" ? stored : await unseen(store.awaitStep(this.#db, this.hold, wait)));
+    return done(
+      stored?.state === "done" ? stored : await unseen(store.awaitStep(this.#db, this.hold, wait)),
+    );
   }
 
-  async #children(wait: Wait, stored: Stored, task: TaskRef, payloads: readonly unknown[], spec: ChildSpec): Promise<Receipt[]> {
+  async #children(
+    wait: Wait,
+    stored: Stored,
+    task: TaskRef,
+    payloads: readonly unknown[],
+    spec: ChildSpec,
+  ): Promise<Receipt[]> {
     if (stored && stored.state !== "failed") await this.#await(stored, wait);
     else done(await this.#addChildren(wait, task, payloads, spec));
-    const receipts = await unseen(store.readReceipts(this.#db, this.hold.jobId, wait.name, MAX_TOTAL_BYTES));
+    const receipts = await unseen(
+      store.readReceipts(this.#db, this.hold.jobId, wait.name, MAX_TOTAL_BYTES),
+    );
     if (receipts) return receipts;
-    throw new NonRetryableError(`The results of the step "${wait.name}" are over ${MAX_TOTAL_BYTES} bytes together.`);
+    throw new NonRetryableError(
+      `The results of the step "${wait.name}" are over ${MAX_TOTAL_BYTES} bytes together.`,
+    );
   }
 
   /** Adds those that the step does not have yet, all or none. */
-  async #addChildren(wait: Wait, task: TaskRef, payloads: readonly unknown[], given: ChildSpec): Promise<Stored> {
+  async #addChildren(
+    wait: Wait,
+    task: TaskRef,
+    payloads: readonly unknown[],
+    given: ChildSpec,
+  ): Promise<Stored> {
     const { jobId } = this.hold;
     const { addJob, addJobs } = this.#job.resources.helpers;
     const spec = { ...given, flags: [...(given.flags ?? []), CHILD_FLAG, PARENT_FLAG + jobId] };
@@ -149,7 +204,11 @@ export class JobSteps {
       const missing = [...payloads.keys()].filter((place) => !kept.has(place));
       for (let from = 0; from < missing.length; from += CHILDREN_PER_STATEMENT) {
         const places = missing.slice(from, from + CHILDREN_PER_STATEMENT);
-        const specs = places.map((place) => ({ ...spec, identifier: task, payload: payloads[place] }));
+        const specs = places.map((place) => ({
+          ...spec,
+          identifier: task,
+          payload: payloads[place],
+        }));
         const children =
           wait.kind === "call"
             ? [await addJob(task, payloads[0], { ...spec, client })]

@@ -9,7 +9,11 @@ import type { Service } from "../support/service.ts";
 const NEXT_PAGE_MS = 1_000;
 
 /** Runs howdah_sweep_workflows, on a node that has a workflow. */
-export function workflowSweeper(context: NodeContext, db: Queryable, catalog: TaskCatalog): Service {
+export function workflowSweeper(
+  context: NodeContext,
+  db: Queryable,
+  catalog: TaskCatalog,
+): Service {
   const intervalMs = context.settings.leaseTimeout / 3;
   let place = SWEEP_START;
   const sweep = async (): Promise<number> => {

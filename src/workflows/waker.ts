@@ -38,7 +38,9 @@ export class WorkflowWaker implements Service {
   #note({ head, record, task }: HeldJob, { outcome: { kind } }: Ending): void {
     if (kind === "snoozed" && task.policy?.workflow) this.#workflowIds.add(head.id);
     if (head.isChild && (kind === "done" || kind === "failed")) {
-      const parent = Object.keys(readRareFields(record).flags ?? {}).find((flag) => /^howdah\.parent:\d{1,18}$/.test(flag));
+      const parent = Object.keys(readRareFields(record).flags ?? {}).find((flag) =>
+        /^howdah\.parent:\d{1,18}$/.test(flag),
+      );
       if (parent) this.#workflowIds.add(parent.slice(PARENT_FLAG.length));
       if (kind === "failed") this.#failedChildIds.push(head.id);
     }

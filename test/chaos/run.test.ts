@@ -38,6 +38,7 @@ test(
     });
 
     expect(violations).toEqual([]);
+    expect(evidence.workflows.length).toBeGreaterThan(70);
     expect(new Set(evidence.faults.map((fault) => fault.kind)).size).toBe(10);
     const filled = [...rateUsage(evidence), ...capUsage(evidence)]
       .filter(({ counted, limit }) => counted.length === limit)

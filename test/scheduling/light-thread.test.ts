@@ -11,7 +11,12 @@ const threadsOf = (queue, name) => new Set(queue.journal("start", name).map((e) 
 async function crowdedNode(tasks, concurrency) {
   const queue = await testQueue();
   await queue.add(times(6, () => ({ task: "heavy", name: "heavy", spinUntil: "go" })));
-  await startNode(queue, { taskDirectory: definedTasks(tasks), threads: 2, concurrency });
+  await startNode(queue, {
+    taskDirectory: definedTasks(tasks),
+    threads: 2,
+    concurrency,
+    pollInterval: 500,
+  });
   await queue.seen("start", "heavy", 2);
   return queue;
 }

@@ -7,25 +7,36 @@ import { gate, until } from "../support/wait.ts";
 import { workflows } from "./support.ts";
 
 const flow = (run, options = {}) => defineWorkflow("flow", { run, ...options });
-const child = (run, options = {}) => defineTask("child", { run, maxAttempts: 1, keepCompleted: false, ...options });
+const child = (run, options = {}) =>
+  defineTask("child", { run, maxAttempts: 1, keepCompleted: false, ...options });
 const childrenOf = (queue, count) =>
   until(async () => {
-    const rows = await queue.query("select child_id::text as id from @schema.howdah_children order by place");
+    const rows = await queue.query(
+      "select child_id::text as id from @schema.howdah_children order by place",
+    );
     return rows.length === count && rows.map(({ id }) => id);
   });
 
 test("results reach the parent in order without a history, also from a child workflow", async () => {
   const double = child(({ n }) => (n ? 2 * n : undefined));
-  const middle = defineWorkflow("middle", { run: ({ n }, { step }) => step.call("inner", "child", { n }) });
+  const middle = defineWorkflow("middle", {
+    run: ({ n }, { step }) => step.call("inner", "child", { n }),
+  });
   let results;
   const task = flow(async (_, { step }) => {
     results = await Promise.all([
       step.call("one", middle, { n: 5 }),
-      step.map("many", double, times(4, (n) => ({ n }))),
+      step.map(
+        "many",
+        double,
+        times(4, (n) => ({ n })),
+      ),
       step.map("none", double, []),
     ]);
   });
-  const { queue, add, rowsLeft } = await workflows([task, middle, double], { keepCompleted: undefined });
+  const { queue, add, rowsLeft } = await workflows([task, middle, double], {
+    keepCompleted: undefined,
+  });
   await add(task);
   await queue.drained();
   expect([results, await rowsLeft()]).toStrictEqual([[10, [undefined, 2, 4, 6], []], 0]);
@@ -36,7 +47,13 @@ test("thousands of children on several nodes wake their parent once", async () =
   const echo = child((n) => n, { maxAttempts: 3 });
   const task = flow(async (_, { step }) => {
     passes += 1;
-    return (await step.map("all", echo, times(3_000, (n) => n))).every((n, place) => n === place);
+    return (
+      await step.map(
+        "all",
+        echo,
+        times(3_000, (n) => n),
+      )
+    ).every((n, place) => n === place);
   });
   const { run, start } = await workflows([task, echo]);
   await start();
@@ -50,7 +67,8 @@ test("the last two children, ending at once on two nodes, never leave their pare
     return meetings.set(round, gate()).get(round).opened;
   });
   const task = flow(async (_, { step }) => {
-    for (let round = 0; round < 25; round++) await step.map(`round ${round}`, meet, [{ round }, { round }]);
+    for (let round = 0; round < 25; round++)
+      await step.map(`round ${round}`, meet, [{ round }, { round }]);
     return "through";
   });
   const { run, start } = await workflows([task, meet], { concurrency: 1 });
@@ -61,20 +79,41 @@ test("the last two children, ending at once on two nodes, never leave their pare
 test.each([[{}], [{ deadLetter: true }], [{ discardFailed: true }]])(
   "a child's failure under %j can be caught, and cancels its siblings",
   async (options) => {
-    const part = child(({ n }, { abortPromise }) => (n === 1 ? Promise.reject(new Error("no good")) : abortPromise), options);
+    const part = child(
+      ({ n }, { abortPromise }) => (n === 1 ? Promise.reject(new Error("no good")) : abortPromise),
+      options,
+    );
     const task = flow((_, { step }) =>
-      step.map("all", part, times(20, (n) => ({ n }))).catch((error) => [error instanceof ChildFailedError, error.message]),
+      step
+        .map(
+          "all",
+          part,
+          times(20, (n) => ({ n })),
+        )
+        .catch((error) => [error instanceof ChildFailedError, error.message]),
     );
     const { queue, run } = await workflows([task, part], { concurrency: 3 });
-    expect(await run(task, {}, { priority: -1 })).toEqual([true, expect.stringMatching(/"all", failed: no good/)]);
-    await until(async () => (await queue.count("@schema.howdah_history where outcome = 'cancelled'")) === 19);
+    expect(await run(task, {}, { priority: -1 })).toEqual([
+      true,
+      expect.stringMatching(/"all", failed: no good/),
+    ]);
+    await until(
+      async () => (await queue.count("@schema.howdah_history where outcome = 'cancelled'")) === 19,
+    );
   },
 );
 
 test("with settle, every child runs; a result past the limit is an error", async () => {
-  const part = child(({ n }) => [() => 0, () => Promise.reject(new Error("no")), () => "x".repeat(2 ** 20)][n]());
+  const part = child(({ n }) =>
+    [() => 0, () => Promise.reject(new Error("no")), () => "x".repeat(2 ** 20)][n](),
+  );
   const task = flow(async (_, { step }) => {
-    const outcomes = await step.map("all", part, times(3, (n) => ({ n })), { settle: true });
+    const outcomes = await step.map(
+      "all",
+      part,
+      times(3, (n) => ({ n })),
+      { settle: true },
+    );
     return outcomes.map(({ status, value, reason }) => [status, reason?.message ?? value]);
   });
   expect(await (await workflows([task, part])).run(task)).toEqual([
@@ -87,12 +126,17 @@ test("with settle, every child runs; a result past the limit is an error", async
 test("a failure that is not caught ends the workflow, and a requeue adds only the children that are missing", async () => {
   const ran = [];
   const part = child(({ n }) => (ran.push(n) === 2 ? Promise.reject(new Error("once")) : n));
-  const task = flow((_, { step }) => step.map("all", part, [{ n: 0 }, { n: 1 }]), { deadLetter: true });
+  const task = flow((_, { step }) => step.map("all", part, [{ n: 0 }, { n: 1 }]), {
+    deadLetter: true,
+  });
   const { utils, add, inState, resultOf } = await workflows([task, part], { concurrency: 1 });
   const id = await add(task);
   expect((await inState(id, "dead")).steps).toMatchObject([{ state: "failed", childCount: 2 }]);
   await utils.deadLetters.requeue(id);
-  expect([await resultOf(id), ran]).toEqual([[0, 1], [0, 1, 1]]);
+  expect([await resultOf(id), ran]).toEqual([
+    [0, 1],
+    [0, 1, 1],
+  ]);
 });
 
 test.each([
@@ -104,10 +148,17 @@ test.each([
   [
     "run by graphile-worker",
     "lost",
-    ({ queue }) => runStockOnce({ ...queue.options, logger: new Logger(() => () => {}), taskList: { elsewhere() {} } }),
+    ({ queue }) =>
+      runStockOnce({
+        ...queue.options,
+        logger: new Logger(() => () => {}),
+        taskList: { elsewhere() {} },
+      }),
   ],
 ])("a child that is %s is reported as %s", async (_how, outcome, interfere) => {
-  const task = flow((_, { step }) => step.call("it", "elsewhere", {}, { jobKey: "k" }).catch((error) => error.outcome));
+  const task = flow((_, { step }) =>
+    step.call("it", "elsewhere", {}, { jobKey: "k" }).catch((error) => error.outcome),
+  );
   const cluster = await workflows([task], { leaseTimeout: "3s" });
   const id = await cluster.add(task);
   const [childId] = await childrenOf(cluster.queue, 1);
@@ -118,7 +169,15 @@ test.each([
 test("a child that another's key has overwritten does not pass for a success", async () => {
   const keyed = child(({ n }) => n, { jobKeyPath: "key" });
   const task = flow(async (_, { step }) => {
-    const outcomes = await step.map("all", keyed, [{ key: "k", n: 1 }, { key: "k", n: 2 }], { settle: true });
+    const outcomes = await step.map(
+      "all",
+      keyed,
+      [
+        { key: "k", n: 1 },
+        { key: "k", n: 2 },
+      ],
+      { settle: true },
+    );
     return outcomes.map(({ value, reason }) => reason?.outcome ?? value);
   });
   expect(await (await workflows([task, keyed])).run(task)).toEqual(["lost", 2]);
@@ -128,7 +187,11 @@ test("a workflow's own job fails on graphile-worker, and goes on when Howdah has
   const task = flow((_, { step }) => step.run("a", () => 1));
   const { queue, utils, add, start, resultOf } = await workflows([task], { isStopped: true });
   const id = await add(task);
-  await runStockOnce({ ...queue.options, logger: new Logger(() => () => {}), taskList: { flow: task } });
+  await runStockOnce({
+    ...queue.options,
+    logger: new Logger(() => () => {}),
+    taskList: { flow: task },
+  });
   await until(async () => /needs a Howdah node/.test((await utils.getJob(id)).lastError));
   await utils.rescheduleJobs([id], { runAt: new Date() });
   await start();
@@ -141,12 +204,18 @@ test.each([
 ])("%s a workflow cancels its descendants, running or not", async (_how, end) => {
   const started = gate();
   const leaf = child((_, { abortPromise }) => (started.open(), abortPromise), { concurrency: 1 });
-  const middle = defineWorkflow("middle", { run: (_, { step }) => step.map("leaves", leaf, [{}, {}]) });
+  const middle = defineWorkflow("middle", {
+    run: (_, { step }) => step.map("leaves", leaf, [{}, {}]),
+  });
   const task = flow((_, { step }) => step.call("middle", middle, {}));
   const cluster = await workflows([task, middle, leaf], { leaseTimeout: "3s" });
   const id = await cluster.add(task, {}, { jobKey: "top" });
   await Promise.all([started.opened, cluster.inState(id, "waiting")]);
   await end(cluster, id);
   await cluster.queue.drained();
-  expect(await cluster.queue.count("@schema.howdah_history where outcome = 'cancelled' and task_identifier <> 'flow'")).toBe(3);
+  expect(
+    await cluster.queue.count(
+      "@schema.howdah_history where outcome = 'cancelled' and task_identifier <> 'flow'",
+    ),
+  ).toBe(3);
 });

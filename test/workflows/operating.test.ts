@@ -28,15 +28,23 @@ test("in threads, a workflow is shown and signalled by the command and over HTTP
   const command = (...args) => howdah([...args, ...flagsFor(queue)]).exited;
   const ask = (path, body?) =>
     fetch(`http://${address}/api/jobs${path}`, {
-      headers: { authorization: `Bearer ${TOKEN}`, ...(body && { "content-type": "application/json" }) },
+      headers: {
+        authorization: `Bearer ${TOKEN}`,
+        ...(body && { "content-type": "application/json" }),
+      },
       ...(body && { method: "POST", body: JSON.stringify(body) }),
     });
   const { id } = await utils.addJob("flow", {});
   await until(async () => (await utils.getJob(id)).waitingFor?.[0]?.includes("first"));
 
-  expect((await command("job", id)).stdout).toMatch(/waitingFor +the signal "first"[^]*"receipt":"r1"[^]*completed.* 42 /);
+  expect((await command("job", id)).stdout).toMatch(
+    /waitingFor +the signal "first"[^]*"receipt":"r1"[^]*completed.* 42 /,
+  );
   expect((await (await ask("?state=waiting")).json()).jobs).toMatchObject([{ id }]);
-  expect((await (await ask(`/${id}`)).json()).steps[1]).toMatchObject({ childCount: 2, children: [{ result: 41 }, { result: 42 }] });
+  expect((await (await ask(`/${id}`)).json()).steps[1]).toMatchObject({
+    childCount: 2,
+    children: [{ result: 41 }, { result: 42 }],
+  });
   expect(await command("signal", id, "first", '{"by": "ops"}')).toMatchObject({ code: 0 });
   expect((await ask(`/${id}/signals`, { name: "second", payload: 2 })).status).toBe(202);
   expect(await utils.waitForJob(id)).toEqual([{ by: "ops" }, 2]);
@@ -54,12 +62,19 @@ const patient = defineWorkflow("patient", {
 });
 
 test("tests do not wait out a sleep, with or without a database", async () => {
-  expect((await runHandler(patient, {}, { steps: { answer: "yes" } })).result).toEqual([[2, 4], "yes"]);
+  expect((await runHandler(patient, {}, { steps: { answer: "yes" } })).result).toEqual([
+    [2, 4],
+    "yes",
+  ]);
 
   const queue = await testQueue();
   const utils = await utilsFor(queue);
   const { id } = await utils.addJob(patient, {});
-  const options = { ...queue.options, logger: recordingLogger().logger, taskList: { patient, double } };
+  const options = {
+    ...queue.options,
+    logger: recordingLogger().logger,
+    taskList: { patient, double },
+  };
   await drainQueue(options);
   expect((await utils.getJob(id)).steps.at(-1)).toMatchObject({ name: "long", state: "waiting" });
   await drainQueue({ ...options, includeScheduled: true });

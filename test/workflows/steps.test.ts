@@ -11,10 +11,17 @@ const again = () => new RetryError("again", { at: 0 });
 
 test("a finished step is not run again, and its value is the same JSON on every pass", async () => {
   const [ran, seen] = [[], []];
-  const values = { date: new Date(0), nothing: undefined, nil: null, text: "nul \0 \ud800 '", list: [NaN] };
+  const values = {
+    date: new Date(0),
+    nothing: undefined,
+    nil: null,
+    text: "nul \0 \ud800 '",
+    list: [NaN],
+  };
   const task = flow(async (_, { step, job }) => {
     const pass = {};
-    for (const [name, value] of Object.entries(values)) pass[name] = await step.run(name, () => (ran.push(name), value));
+    for (const [name, value] of Object.entries(values))
+      pass[name] = await step.run(name, () => (ran.push(name), value));
     seen.push(pass);
     await step.run("flaky", () => (job.attempts === 1 ? Promise.reject(again()) : 1));
     return job.attempts;
@@ -27,7 +34,10 @@ test("a finished step is not run again, and its value is the same JSON on every 
 });
 
 test.each([
-  [async (step) => [await step.run("a", () => 1), await step.run("a", () => 2)], /"a" is used twice/],
+  [
+    async (step) => [await step.run("a", () => 1), await step.run("a", () => 2)],
+    /"a" is used twice/,
+  ],
   [(step) => step.run("big", () => "x".repeat(2 ** 20)), /"big" is over 1048576 bytes/],
   [(step) => step.run("odd", () => 1n), /"odd" is not JSON/],
   [(step) => step.run("outer", () => step.sleep("inner", 1)), /"inner" is inside the step "outer"/],
@@ -41,23 +51,33 @@ test.each([
 
 test("waiting holds no slot, attempt or depth, and the handler's catch and finally do not see it", async () => {
   const seen = [];
-  const task = flow(async (_, { step, job }) => {
-    try {
-      await step.sleep("nap", 50);
-      return [await step.waitForSignal("go"), await step.waitForSignal("late", { timeout: 50 }), job.attempts];
-    } catch (error) {
-      seen.push(error);
-    } finally {
-      seen.push("finally");
-    }
-  }, { maxAttempts: 1 });
+  const task = flow(
+    async (_, { step, job }) => {
+      try {
+        await step.sleep("nap", 50);
+        return [
+          await step.waitForSignal("go"),
+          await step.waitForSignal("late", { timeout: 50 }),
+          job.attempts,
+        ];
+      } catch (error) {
+        seen.push(error);
+      } finally {
+        seen.push("finally");
+      }
+    },
+    { maxAttempts: 1 },
+  );
   const { queue, utils, add, resultOf } = await workflows([task]);
   const id = await add(task);
   await until(async () => (await utils.getJob(id)).waitingFor?.[0] === 'the signal "go"');
   expect(await utils.getJob(id)).toMatchObject({
     state: "waiting",
     attempts: 0,
-    steps: [{ name: "nap", state: "done" }, { name: "go", kind: "signal", state: "waiting" }],
+    steps: [
+      { name: "nap", state: "done" },
+      { name: "go", kind: "signal", state: "waiting" },
+    ],
   });
   expect([await depthOf(queue), await queue.locks(), seen]).toEqual([0, 0, []]);
   await queue.query("select @schema.howdah_signal($1, 'go', '7')", [id]);
@@ -68,10 +88,13 @@ test("waiting holds no slot, attempt or depth, and the handler's catch and final
 test("signals may come early, are taken once and in order, and go with their transaction", async () => {
   const task = flow(async (_, { step }) => {
     const votes = [];
-    for (let n = 0; n < 3; n++) votes.push(await step.waitForSignal(`vote ${n}`, { signal: "vote" }));
+    for (let n = 0; n < 3; n++)
+      votes.push(await step.waitForSignal(`vote ${n}`, { signal: "vote" }));
     return votes;
   });
-  const { queue, utils, add, start, inState, resultOf } = await workflows([task], { isStopped: true });
+  const { queue, utils, add, start, inState, resultOf } = await workflows([task], {
+    isStopped: true,
+  });
   const id = await add(task);
   for (const vote of ["a", "b"]) await utils.signal(id, "vote", vote);
   await start();
@@ -139,40 +162,54 @@ test("a transaction's writes commit with its record, or not at all", async () =>
 
 test.each([
   ["its node was given up for dead", "update @schema.howdah_nodes set is_dead = true"],
-  ["the same node has leased the same attempt again", "update @schema._private_jobs set locked_at = locked_at + interval '1 second'"],
+  [
+    "the same node has leased the same attempt again",
+    "update @schema._private_jobs set locked_at = locked_at + interval '1 second'",
+  ],
 ])("a pass stores no step once %s", async (_case, sql) => {
   let wentOn = false;
   const interfere = () => queue.query(sql);
   const task = flow(async (_, { step }) => {
-    const write = (client) => interfere().then(() => client.query(`create table ${queue.quoted}.never ()`));
-    await Promise.any([step.run("a", interfere), step.transaction("b", write)]).finally(() => (wentOn = true));
+    const write = (client) =>
+      interfere().then(() => client.query(`create table ${queue.quoted}.never ()`));
+    await Promise.any([step.run("a", interfere), step.transaction("b", write)]).finally(
+      () => (wentOn = true),
+    );
   });
   const { queue, node, add } = await workflows([task]);
   await add(task);
   await until(() => node.logged(/no longer holds the job/)[0]);
   expect([wentOn, await queue.count("@schema.howdah_steps")]).toEqual([false, 0]);
-  expect(await queue.count(`pg_tables where schemaname = '${queue.schema}' and tablename = 'never'`)).toBe(0);
+  expect(
+    await queue.count(`pg_tables where schemaname = '${queue.schema}' and tablename = 'never'`),
+  ).toBe(0);
 });
 
-test.each(["replace", "preserve_run_at"])("a keyed add in the mode %s starts afresh", async (jobKeyMode) => {
-  const task = flow(async ({ n }, { step }) => {
-    const kept = await step.run("keep", () => n);
-    if (n === 1) await step.waitForSignal("never");
-    return kept;
-  });
-  const { add, inState, resultOf } = await workflows([task], { leaseTimeout: "3s" });
-  const id = await add(task, { n: 1 }, { jobKey: "k" });
-  await inState(id, "waiting");
-  expect(await add(task, { n: 2 }, { jobKey: "k", jobKeyMode })).toBe(id);
-  expect(await resultOf(id)).toBe(2);
-});
+test.each(["replace", "preserve_run_at"])(
+  "a keyed add in the mode %s starts afresh",
+  async (jobKeyMode) => {
+    const task = flow(async ({ n }, { step }) => {
+      const kept = await step.run("keep", () => n);
+      if (n === 1) await step.waitForSignal("never");
+      return kept;
+    });
+    const { add, inState, resultOf } = await workflows([task], { leaseTimeout: "3s" });
+    const id = await add(task, { n: 1 }, { jobKey: "k" });
+    await inState(id, "waiting");
+    expect(await add(task, { n: 2 }, { jobKey: "k", jobKeyMode })).toBe(id);
+    expect(await resultOf(id)).toBe(2);
+  },
+);
 
 test("a dead letter keeps its steps, a requeue resumes, and then nothing is left", async () => {
   let [runs, isBroken] = [0, true];
-  const task = flow(async (_, { step }) => {
-    await step.run("once", () => ++runs);
-    if (isBroken) throw new Error("broken");
-  }, { maxAttempts: 1, deadLetter: true, keepCompleted: false });
+  const task = flow(
+    async (_, { step }) => {
+      await step.run("once", () => ++runs);
+      if (isBroken) throw new Error("broken");
+    },
+    { maxAttempts: 1, deadLetter: true, keepCompleted: false },
+  );
   const { queue, utils, add, inState, rowsLeft } = await workflows([task]);
   const id = await add(task);
   await utils.signal(id, "unused");

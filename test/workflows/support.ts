@@ -9,7 +9,14 @@ export async function workflows(tasks, { isStopped = false, ...options } = {}) {
   const utils = await utilsFor(queue);
   const taskList = Object.fromEntries(tasks.map((task) => [task.taskName, task]));
   const start = (more = {}) =>
-    startNode(queue, { taskList, concurrency: 8, keepCompleted: "1h", leaseTimeout: "5m", ...options, ...more });
+    startNode(queue, {
+      taskList,
+      concurrency: 8,
+      keepCompleted: "1h",
+      leaseTimeout: "5m",
+      ...options,
+      ...more,
+    });
   const inState = (id, state) =>
     until(async () => {
       const job = await utils.getJob(id);
@@ -18,7 +25,19 @@ export async function workflows(tasks, { isStopped = false, ...options } = {}) {
   const add = async (task, payload = {}, spec?) => (await utils.addJob(task, payload, spec)).id;
   const resultOf = (id) => utils.waitForJob(id, { timeout: "30s" });
   const rowsLeft = async () =>
-    (await queue.count("@schema.howdah_steps")) + (await queue.count("@schema.howdah_children")) + (await queue.count("@schema.howdah_signals"));
+    (await queue.count("@schema.howdah_steps")) +
+    (await queue.count("@schema.howdah_children")) +
+    (await queue.count("@schema.howdah_signals"));
   const node = isStopped ? undefined : await start();
-  return { queue, utils, node, start, inState, add, resultOf, rowsLeft, run: async (...job) => resultOf(await add(...job)) };
+  return {
+    queue,
+    utils,
+    node,
+    start,
+    inState,
+    add,
+    resultOf,
+    rowsLeft,
+    run: async (...job) => resultOf(await add(...job)),
+  };
 }

@@ -13,7 +13,8 @@ const names = (count) => Array.from({ length: count }, (_, n) => `step ${n}`);
 /** Each gives `start(steps)`, which resolves once the workflow is stored, with a way to ask if it has ended. */
 const ENGINES = {
   async howdah() {
-    const { defineTask, defineWorkflow, Logger, makeWorkerUtils, run } = await import("../../../dist/index.js");
+    const { defineTask, defineWorkflow, Logger, makeWorkerUtils, run } =
+      await import("../../../dist/index.js");
     const flow = defineWorkflow("flow", {
       keepCompleted: "1h",
       async run({ steps }, { step }) {
@@ -23,7 +24,8 @@ const ENGINES = {
     const child = defineTask("child", { run: () => void stepsRun++ });
     const fan = defineWorkflow("fan", {
       keepCompleted: "1h",
-      run: async ({ children }, { step }) => (await step.map("all", child, new Array(children).fill({}))).length,
+      run: async ({ children }, { step }) =>
+        (await step.map("all", child, new Array(children).fill({}))).length,
     });
     const options = { connectionString: url, schema, logger: new Logger(() => () => {}) };
     await run({ ...options, concurrency: SLOTS, taskList: { flow, fan, child } });
@@ -31,16 +33,21 @@ const ENGINES = {
     const ask = (sql, ...values) => utils.withPgClient((client) => client.query(sql, values));
     const add = async (task, payload) => {
       const { id } = await utils.addJob(task, payload);
-      return async () => (await ask(`select from ${schema}.howdah_history where id = $1`, id)).rowCount > 0;
+      return async () =>
+        (await ask(`select from ${schema}.howdah_history where id = $1`, id)).rowCount > 0;
     };
     return {
       start: (steps) => add(flow, { steps }),
       map: (children) => add(fan, { children }),
       async plain(count) {
         for (let left = count; left > 0; left -= 2_000) {
-          await utils.addJobs(new Array(Math.min(left, 2_000)).fill({ identifier: child, payload: {} }));
+          await utils.addJobs(
+            new Array(Math.min(left, 2_000)).fill({ identifier: child, payload: {} }),
+          );
         }
-        return async () => stepsRun >= count && (await ask(`select from ${schema}._private_jobs limit 1`)).rowCount === 0;
+        return async () =>
+          stepsRun >= count &&
+          (await ask(`select from ${schema}._private_jobs limit 1`)).rowCount === 0;
       },
     };
   },
@@ -54,7 +61,13 @@ const ENGINES = {
       },
       { name: "flow" },
     );
-    DBOS.setConfig({ name: "bench", systemDatabaseUrl: url, systemDatabaseSchemaName: schema, logLevel: "error", runAdminServer: false });
+    DBOS.setConfig({
+      name: "bench",
+      systemDatabaseUrl: url,
+      systemDatabaseSchemaName: schema,
+      logLevel: "error",
+      runAdminServer: false,
+    });
     await DBOS.launch();
     return {
       async start(steps) {
@@ -107,12 +120,17 @@ const MEASUREMENTS = {
   },
   async one({ start }, count) {
     const times = [];
-    for (let round = 0; round < count; round++) times.push(await timed(10, async () => until(await start(10))));
+    for (let round = 0; round < count; round++)
+      times.push(await timed(10, async () => until(await start(10))));
     const warm = times.slice(count >> 1).sort((a, b) => a - b);
     return { value: warm[warm.length >> 1] };
   },
-  map: async ({ map }, count) => ({ value: (1000 * count) / (await timed(count, async () => until(await map(count), 10))) }),
-  plain: async ({ plain }, count) => ({ value: (1000 * count) / (await timed(count, async () => until(await plain(count), 10))) }),
+  map: async ({ map }, count) => ({
+    value: (1000 * count) / (await timed(count, async () => until(await map(count), 10))),
+  }),
+  plain: async ({ plain }, count) => ({
+    value: (1000 * count) / (await timed(count, async () => until(await plain(count), 10))),
+  }),
 };
 
 const result = await MEASUREMENTS[measurement](await ENGINES[engine](), Number(size));

@@ -11,10 +11,17 @@ export default defineWorkflow("import_csv", {
     const ranges = await step.run("split", () =>
       refusingBadData(async () => findBatches((await uploadOf(importId, query)).path)),
     );
-    const counts = await step.map("store", importBatch, ranges.map(([start, end]) => ({ importId, start, end })));
+    const counts = await step.map(
+      "store",
+      importBatch,
+      ranges.map(([start, end]) => ({ importId, start, end })),
+    );
     await step.transaction("finish", async (client) => {
       const rows = counts.reduce((sum, count) => sum + count, 0);
-      await client.query("update imports set rows_done = $2, finished_at = now() where id = $1", [importId, rows]);
+      await client.query("update imports set rows_done = $2, finished_at = now() where id = $1", [
+        importId,
+        rows,
+      ]);
     });
   },
 });

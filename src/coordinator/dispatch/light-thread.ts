@@ -8,6 +8,8 @@ import { ANSWER_MS } from "./placement.ts";
 export const HEAVY_MS = 25;
 /** Threads answer for a moment between two heavy jobs, which is no reason to give them light ones. */
 const CROWDED_MS = 1_000;
+/** A busy host can make a light job look heavy. So a block is forgotten after this many times its length. */
+const MEMORY_FACTOR = 40;
 
 /**
  * While heavy jobs fill the regular threads, one more thread runs the light ones, and the kernel shares
@@ -19,6 +21,7 @@ export class LightThread {
   readonly #catalog: TaskCatalog;
   /** By task id: for how long its jobs have lately been seen to block a thread. */
   readonly #blockMs = new Map<number, number>();
+  readonly #blockSeenAt = new Map<number, number>();
   #crowdedUntil = 0;
 
   constructor(pool: ExecutorPool, catalog: TaskCatalog) {
@@ -44,6 +47,10 @@ export class LightThread {
     hasFreeSlot: boolean,
     jobOn: (thread: Executor) => HeldJob | undefined,
   ): void {
+    for (const [id, blockMs] of this.#blockMs) {
+      if (now - (this.#blockSeenAt.get(id) ?? 0) > MEMORY_FACTOR * blockMs)
+        this.#blockMs.delete(id);
+    }
     let blockedThreads = 0;
     const regular = this.#pool.regular();
     for (const executor of this.#pool.all()) {
@@ -52,6 +59,7 @@ export class LightThread {
       if (job === undefined) continue;
       job.blockMs = Math.max(job.blockMs, silentMs);
       this.#blockMs.set(job.task.id, Math.max(silentMs, this.#blockMs.get(job.task.id) ?? 0));
+      this.#blockSeenAt.set(job.task.id, now);
       if (silentMs >= HEAVY_MS && regular.includes(executor)) blockedThreads += 1;
     }
     if (!hasFreeSlot || blockedThreads === 0 || blockedThreads < regular.length) return;

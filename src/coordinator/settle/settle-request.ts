@@ -40,7 +40,8 @@ export function contentsOf(results: readonly Result[]): Contents {
   for (const result of results) {
     const { head, task, run } = result.job;
     const { outcome } = result.ending;
-    if (outcome.kind === "done" && task.handling.keepMs === 0 && !outcome.isInWorkflow) doneIds.push(head.id);
+    if (outcome.kind === "done" && task.handling.keepMs === 0 && !outcome.isInWorkflow)
+      doneIds.push(head.id);
     else outcomes.push(rowOf(result));
     freesCapacity ||= task.policy?.concurrency !== undefined;
 

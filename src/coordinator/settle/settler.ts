@@ -73,7 +73,8 @@ export class Settler {
     const { kind } = ending.outcome;
     const isCapped = job.task.policy?.concurrency !== undefined;
     this.#queue.push({ job, ending, ranMs });
-    const isAwaited = kind !== "done" || job.head.hasKey || job.head.isChild || job.task.handling.keepMs > 0;
+    const isAwaited =
+      kind !== "done" || job.head.hasKey || job.head.isChild || job.task.handling.keepMs > 0;
     if (isAwaited || isCapped || job.run) this.#gatherUntil = 0;
     if (kind === "returned" || isCapped || job.run?.unended === 0) this.flush();
     if (kind !== "done" || !isCapped) return;

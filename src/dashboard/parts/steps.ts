@@ -20,7 +20,8 @@ export function stepsTable(steps: readonly Step[]): View {
     {
       title: "Took",
       kind: "number",
-      cell: ({ startedAt, finishedAt }) => (finishedAt ? runTime(Date.parse(finishedAt) - Date.parse(startedAt)) : NOTHING),
+      cell: ({ startedAt, finishedAt }) =>
+        finishedAt ? runTime(Date.parse(finishedAt) - Date.parse(startedAt)) : NOTHING,
     },
     { title: "Value", kind: "wide", cell: contents },
   ]);
@@ -30,14 +31,24 @@ function contents({ waitingFor, value, children, childCount }: Step): View {
   return [
     waitingFor && `Waiting for ${waitingFor}`,
     value !== null && brief(value),
-    children.slice(0, SHOWN_CHILDREN).map(({ id, state, result, error }) =>
-      detail([link(`Job ${id}`, `jobs/${id}`), ` ${state} `, error ?? (result !== null && brief(result))]),
-    ),
+    children
+      .slice(0, SHOWN_CHILDREN)
+      .map(({ id, state, result, error }) =>
+        detail([
+          link(`Job ${id}`, `jobs/${id}`),
+          ` ${state} `,
+          error ?? (result !== null && brief(result)),
+        ]),
+      ),
     childCount > SHOWN_CHILDREN && detail(`and ${count(childCount - SHOWN_CHILDREN)} more`),
   ];
 }
 
 function brief(value: unknown): View {
   const text = JSON.stringify(value);
-  return h("code", {}, text.length > SHOWN_CHARACTERS ? `${text.slice(0, SHOWN_CHARACTERS)}…` : text);
+  return h(
+    "code",
+    {},
+    text.length > SHOWN_CHARACTERS ? `${text.slice(0, SHOWN_CHARACTERS)}…` : text,
+  );
 }

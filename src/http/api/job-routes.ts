@@ -55,7 +55,9 @@ const jobRoutes: Route[] = [
     path: "/jobs/:id/signals",
     summary: "Send a signal to a workflow",
     id: jobId,
-    body: object({ name: { ...name, maxLength: 512 }, payload: { description: "Any JSON" } }, ["name"]),
+    body: object({ name: { ...name, maxLength: 512 }, payload: { description: "Any JSON" } }, [
+      "name",
+    ]),
     status: 202,
     reply: reply("The signal is stored", { result: text }),
     async handle({ admin }, { params, body }) {
