@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 
-import { makeAdminHandler } from "howdah";
+import { defineWorkflow, makeAdminHandler } from "howdah";
 import { expect, onTestFinished, test } from "vitest";
 
 import { proxied } from "../support/network.ts";
@@ -64,6 +64,25 @@ describeWithProgram("chromium", "the dashboard", (chromium) => {
     await page.locator("main > .content").waitFor();
     return page;
   };
+
+  test("a workflow's page shows its steps, their values as text, its children and its wait", async () => {
+    const queue = await testQueue();
+    const flow = defineWorkflow("flow", {
+      async run(_, { step }) {
+        await step.run("charge", () => "<b>paid</b>");
+        await step.map("photos", "resize", [1, 2]);
+        await step.waitForSignal("approved", { timeout: "7d" });
+      },
+    });
+    await queue.add({ task: "flow" });
+    const url = await serve(queue, { taskList: { flow, resize: (n) => 100 * n } });
+    const page = await open(`${url}#/jobs/1`);
+    await signIn(page, TOKENS.adminToken);
+    const steps = page.getByRole("region", { name: "Steps" });
+    await afterUpdates(page, steps.getByText('Waiting for the signal "approved"'));
+    expect(await steps.innerText()).toMatch(/"<b>paid<\/b>"[^]*Job 3 completed 200/);
+    expect(await link(steps, "Job 2").getAttribute("href")).toBe("#/jobs/2");
+  });
 
   test("an operator finds a failed job, requeues it and sees it finish", async () => {
     const queue = await testQueue();
