@@ -25,8 +25,8 @@ create table @schema.howdah_children (
   step text not null,
   place integer not null,
   child_id bigint not null,
-  -- Of a child with a key, which a later add could overwrite.
-  payload_hash text,
+  -- Of the task and payload of a child with a key, which a later add could overwrite.
+  content_hash text,
   -- Null until it has ended: completed, failed, cancelled or lost.
   outcome text,
   result json,
@@ -47,3 +47,9 @@ create table @schema.howdah_signals (
   primary key (job_id, name, id)
 );
 alter table @schema.howdah_signals enable row level security;
+
+-- Children that their workflow has given up, until they have been cancelled.
+create table @schema.howdah_unwanted_children (
+  child_id bigint primary key
+);
+alter table @schema.howdah_unwanted_children enable row level security;

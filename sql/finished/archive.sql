@@ -37,7 +37,7 @@ begin
   )
   select array_agg((
     id, flags ? 'howdah.workflow', flags ? 'howdah.child', keep > 0,
-    case when revision > 0 then md5(payload::text) end, result, last_error
+    case when revision > 0 then md5(task_id || ' ' || payload::text) end, result, last_error
   )::@schema.howdah_ended_job) into in_workflows
   from job where flags ?| '{howdah.workflow,howdah.child}';
 

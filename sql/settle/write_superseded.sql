@@ -7,6 +7,7 @@ language plpgsql as $body$
 declare
   next_run_at constant timestamptz := @schema.howdah_next_run_at(job, outcome, time_now);
 begin
+  perform @schema.howdah_give_up_children(array[job.id], null) where job.flags ? 'howdah.workflow';
   if outcome.ran_ms is null and json_typeof(job.payload) <> 'array' or outcome.job_key = (
     select @schema.howdah_unique_key(identifier, job.payload)
     -- Not every payload has such a key: jsonb refuses some.

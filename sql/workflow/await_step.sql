@@ -32,7 +32,8 @@ begin
       select min(id) from @schema.howdah_signals where job_id = workflow_id and name = signal_name
     ) returning payload into received;
   elsif is_ready then
-    perform @schema.howdah_cancel_children(array[workflow_id], step_name);
+    perform @schema.howdah_give_up_children(array[workflow_id], step_name);
+    perform @schema.howdah_cancel_unwanted() where step_kind = 'map';
   end if;
   if is_ready or awaited.state <> 'done' and awaited.wakes_at <= time_now then
     update @schema.howdah_steps set state = 'done', value = received, finished_at = statement_timestamp()

@@ -4,7 +4,7 @@ create type @schema.howdah_ended_job as (
   is_workflow boolean,
   is_child boolean,
   is_in_history boolean,
-  payload_hash text,
+  content_hash text,
   result json,
   error text
 );

@@ -29,10 +29,7 @@ begin
   end if;
 
   if (job.flags ? 'howdah.workflow') is not true then
-    if exists (select from @schema.howdah_steps where job_id = workflow_id) then
-      perform @schema.howdah_cancel_children(array[workflow_id], null);
-      perform @schema.howdah_forget_steps(array[workflow_id]);
-    end if;
+    perform @schema.howdah_restart_workflow(workflow_id);
     update @schema._private_jobs set flags = coalesce(flags, '{}') || '{"howdah.workflow": true}'
     where id = workflow_id;
   end if;

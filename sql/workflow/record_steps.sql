@@ -1,5 +1,6 @@
 -- Stores finished steps, of any workflows. The arrays are parallel. Returns for each what
--- howdah_hold_workflow said, or 'lost' if the step has been stored already, by a write that came late.
+-- howdah_hold_workflow said, or 'lost' if a write that came late has stored the step otherwise. The same
+-- value may be written again after a lost reply, but for a transaction's, which would commit twice.
 create function @schema.howdah_record_steps(
   job_ids bigint[], node_ids text[], leased_ats bigint[], names text[], kinds text[], step_values text[],
   ran_ms double precision[], waits boolean
@@ -15,7 +16,12 @@ begin
       values (job_ids[place], names[place], kinds[place], 'done', step_values[place]::json,
         clock_timestamp() - ran_ms[place] * interval '1 millisecond', clock_timestamp())
       on conflict do nothing;
-      hold := case when found then hold else 'lost' end;
+      if not found and not exists (
+        select from @schema.howdah_steps where job_id = job_ids[place] and name = names[place]
+          and kind = 'run' and kinds[place] = 'run' and value::text is not distinct from step_values[place]
+      ) then
+        hold := 'lost';
+      end if;
     end if;
     return next hold;
   end loop;

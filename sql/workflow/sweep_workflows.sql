@@ -22,27 +22,19 @@ declare
   signalled_ids constant bigint[] := array(
     select job_id from @schema.howdah_signals where job_id > after_ids[4] order by job_id limit page
   );
-  stale_ids bigint[];
+  gone_ids bigint[];
 begin
   perform @schema.howdah_check_children(child_ids);
   perform @schema.howdah_wake_workflows(waiting_ids);
 
-  stale_ids := array(
+  perform @schema.howdah_restart_workflow(id) from (
     select id from @schema._private_jobs
     where id = any (workflow_ids) and (flags ? 'howdah.workflow') is not true and num_nulls(locked_at) = 1
     for no key update skip locked
-  );
-  -- An add with preserve_run_at has kept the time until which the replaced workflow slept.
-  update @schema._private_jobs as job set run_at = statement_timestamp()
-  where id = any (stale_ids) and (run_at >= '9999-01-01' or run_at > now() and run_at in (
-    select wakes_at from @schema.howdah_steps where job_id = job.id
-  ));
-  perform @schema.howdah_announce_jobs(1) where found;
-  stale_ids := stale_ids || array(
-    select distinct given from unnest(workflow_ids) as given where @schema.howdah_has_gone(given)
-  );
-  perform @schema.howdah_cancel_children(stale_ids, null);
-  perform @schema.howdah_forget_steps(stale_ids);
+  ) as replaced;
+  gone_ids := array(select distinct given from unnest(workflow_ids) as given where @schema.howdah_has_gone(given));
+  perform @schema.howdah_give_up_children(gone_ids, null);
+  perform @schema.howdah_forget_steps(gone_ids);
   delete from @schema.howdah_signals where job_id = any (array(
     select distinct given from unnest(signalled_ids) as given where @schema.howdah_has_gone(given)
   ));

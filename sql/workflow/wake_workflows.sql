@@ -28,7 +28,7 @@ begin
     returning job_id, name, kind
   loop
     -- The siblings of a child that has failed may hold every slot.
-    perform @schema.howdah_cancel_children(array[ready.job_id], ready.name) where ready.kind = 'map';
+    perform @schema.howdah_give_up_children(array[ready.job_id], ready.name) where ready.kind = 'map';
   end loop;
   update @schema._private_jobs set run_at = least(run_at, statement_timestamp()) where id = any (woken);
   perform @schema.howdah_announce_jobs(cardinality(woken));

@@ -43,7 +43,8 @@ export type CancelResult = "cancelled" | "cancelling" | null;
 
 const CANCEL: Operation = {
   name: "cancel job",
-  sql: "select @schema.howdah_cancel_job($1) as result",
+  sql: `select result, case when result = 'cancelled' then @schema.howdah_cancel_unwanted() end
+        from @schema.howdah_cancel_job($1) as result`,
 };
 
 export async function cancelJob(db: Queryable, id: string): Promise<CancelResult> {

@@ -125,10 +125,10 @@ const ADOPT: Operation = {
       update @schema._private_jobs set flags = coalesce(flags, '{}') || '{"howdah.child": true}'
       where id = any ($5::bigint[]) and (flags ? 'howdah.child') is not true
     )
-    insert into @schema.howdah_children (job_id, step, place, child_id, payload_hash)
+    insert into @schema.howdah_children (job_id, step, place, child_id, content_hash)
     select $1, $2, place, child_id,
            case when place = any ($6) then 'overwritten' when child_id = any ($5)
-             then (select md5(payload::text) from @schema._private_jobs where id = child_id)
+             then (select md5(task_id || ' ' || payload::text) from @schema._private_jobs where id = child_id)
            end
     from unnest($3::integer[], $4::bigint[]) as child (place, child_id)`,
 };
@@ -203,4 +203,24 @@ export async function reopenStep(
   step: string,
 ): Promise<void> {
   await db.query(REOPEN, [jobId, nodeId, lockedAt, step]);
+}
+
+const CALL_RECEIPTS: Operation = {
+  name: "read calls' receipts",
+  sql: `
+    select step, child_id::text as id, outcome, error, result::text from (
+      select *, sum(coalesce(octet_length(result::text), 0)) over (order by step) as bytes
+      from @schema.howdah_children where job_id = $1 and step = any ($2)
+    ) as child where bytes <= $3`,
+};
+
+/** The receipts of finished `call` steps by their names, as many as fit in `maxBytes`. */
+export async function readCallReceipts(
+  db: Queryable,
+  jobId: string,
+  steps: readonly string[],
+  maxBytes: number,
+): Promise<Map<string, Receipt>> {
+  const rows = await db.query<Receipt & { step: string }>(CALL_RECEIPTS, [jobId, steps, maxBytes]);
+  return new Map(rows.map((row) => [row.step, row]));
 }

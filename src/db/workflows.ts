@@ -12,16 +12,31 @@ const CHECK: Operation = {
   name: "check children",
   sql: "select @schema.howdah_check_children($1)",
 };
-const WAKE: Operation = { name: "wake workflows", sql: "select @schema.howdah_wake_workflows($1)" };
+const WAKE: Operation = {
+  name: "wake workflows",
+  sql: `select @schema.howdah_wake_workflows($1), @schema.howdah_cancel_unwanted() as "hasMore"`,
+};
+const CANCEL_UNWANTED: Operation = {
+  name: "cancel unwanted children",
+  sql: `select @schema.howdah_cancel_unwanted() as "hasMore"`,
+};
 
-/** In two transactions: a receipt must be committed before its wake looks at the others. */
+/** Cancels a page of the children that workflows have given up. Returns whether more remain. */
+export async function cancelUnwanted(db: Queryable): Promise<boolean> {
+  return onlyRow(await db.query<{ hasMore: boolean }>(CANCEL_UNWANTED)).hasMore;
+}
+
+/**
+ * In two transactions: a receipt must be committed before its wake looks at the others. It then does as
+ * `cancelUnwanted`.
+ */
 export async function wakeWorkflows(
   db: Queryable,
   ids: readonly string[],
   failedChildIds: readonly string[],
-): Promise<void> {
+): Promise<boolean> {
   if (failedChildIds.length > 0) await db.query(CHECK, [failedChildIds]);
-  await db.query(WAKE, [ids]);
+  return onlyRow(await db.query<{ hasMore: boolean }>(WAKE, [ids])).hasMore;
 }
 
 export type SweepPlace = readonly string[];

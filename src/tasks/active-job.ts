@@ -75,7 +75,9 @@ export class ActiveJob implements Attempt {
 
   /** The result as the history keeps it, if it does. One that cannot be kept fails only a job whose parent needs it. */
   resultText(result: unknown, logger: Logger): string | undefined {
-    if (result === undefined || (this.task.keepMs === 0 && !this.head.isChild)) return undefined;
+    // By its key, a workflow may have become another's child since it was leased.
+    const mayBeChild = this.head.isChild || (this.task.isWorkflow && this.head.hasKey);
+    if (result === undefined || (this.task.keepMs === 0 && !mayBeChild)) return undefined;
     try {
       return toJson(result, `The result of job ${this.head.id}`, MAX_RESULT_BYTES);
     } catch (error) {

@@ -3,7 +3,7 @@ import { NonRetryableError } from "../tasks/errors.ts";
 import { MAX_RESULT_BYTES, toJson } from "../tasks/json.ts";
 
 export const MAX_STEPS = 10_000;
-export const MAX_CHILDREN = 1_000_000;
+export const MAX_CHILDREN = 250_000;
 /** Of all the values of one workflow's steps, which each pass reads; and of one map's results. */
 export const MAX_TOTAL_BYTES = 128 * 1024 * 1024;
 const MAX_NAME_LENGTH = 512;

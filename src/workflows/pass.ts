@@ -93,6 +93,7 @@ class Pass {
     work: (stored: StoredStep | undefined) => Promise<unknown>,
   ): Promise<unknown> {
     const { promise, resolve, reject } = deferred<unknown>();
+    if (this.#isOver && this.#wakeAt !== undefined) this.#warnOfLateStep(name);
     if (this.#isOver || this.#fault) return promise;
     const attempt = async (): Promise<unknown> => work(this.#admit(name, kind));
     const working = attempt()
@@ -110,6 +111,13 @@ class Pass {
     // The pass may end before the handler looks at it.
     promise.catch(() => undefined);
     return promise;
+  }
+
+  #warnOfLateStep(name: string): void {
+    this.#job.services.logger.warn(
+      `Job ${this.#job.head.id} began to wait before it reached the step ${JSON.stringify(name)}, which has ` +
+        "not run. Beside a step that waits, await only steps: put other work inside step.run.",
+    );
   }
 
   #admit(name: string, kind: StepKind): StoredStep | undefined {

@@ -52,12 +52,17 @@ export class JobSteps {
   readonly hold: Hold;
   readonly #job: ActiveJob;
   readonly #writer: StepWriter;
+  readonly #callNames: string[];
+  #callReceipts: Promise<Map<string, Receipt>> | undefined;
   #bytes: number;
 
   constructor(job: ActiveJob, writer: StepWriter, stored: readonly StoredStep[]) {
     this.hold = { jobId: job.head.id, nodeId: job.context.nodeId, lockedAt: job.context.lockedAt };
     this.#job = job;
     this.#writer = writer;
+    this.#callNames = stored.flatMap(({ name, kind, state }) =>
+      kind === "call" && state === "done" ? [name] : [],
+    );
     this.#bytes = stored.reduce((sum, { value }) => sum + (value?.length ?? 0), 0);
   }
 
@@ -119,10 +124,18 @@ export class JobSteps {
     payload: unknown,
     spec: ChildSpec = {},
   ): Promise<unknown> {
+    const known = stored?.state === "done" ? (await this.#finishedCalls()).get(name) : undefined;
     return resultsOf(
       name,
-      await this.#children({ name, kind: "call" }, stored, task, [payload], spec),
+      known ? [known] : await this.#children({ name, kind: "call" }, stored, task, [payload], spec),
     )[0];
+  }
+
+  /** Read together, or a loop of calls would cost each pass a round trip for each. */
+  #finishedCalls(): Promise<Map<string, Receipt>> {
+    return (this.#callReceipts ??= unseen(
+      store.readCallReceipts(this.#db, this.hold.jobId, this.#callNames, MAX_TOTAL_BYTES),
+    ));
   }
 
   async map(

@@ -2,7 +2,7 @@ import type { NodeContext } from "../coordinator/context.ts";
 import { chore } from "../coordinator/maintenance/chore.ts";
 import type { TaskCatalog } from "../coordinator/task-catalog.ts";
 import type { Queryable } from "../db/database.ts";
-import { SWEEP_START, sweepWorkflows } from "../db/workflows.ts";
+import { cancelUnwanted, SWEEP_START, sweepWorkflows } from "../db/workflows.ts";
 import type { Service } from "../support/service.ts";
 
 /** Between the pages of a long table. */
@@ -19,6 +19,7 @@ export function workflowSweeper(
   const sweep = async (): Promise<number> => {
     if (!catalog.tasks.some(({ policy }) => policy?.workflow)) return Infinity;
     place = await sweepWorkflows(db, place);
+    if (await cancelUnwanted(db)) return 0;
     return place.every((id) => id === "0") ? intervalMs : Math.min(intervalMs, NEXT_PAGE_MS);
   };
   const loop = chore("sweep workflows", context, sweep);

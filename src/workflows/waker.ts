@@ -8,13 +8,17 @@ import type { Service } from "../support/service.ts";
 import type { Ending } from "../tasks/outcome.ts";
 import { PARENT_FLAG } from "./steps.ts";
 
-/** Looks whether a workflow can go on, after this node has written a child's end or the workflow's own wait. */
+/**
+ * Looks whether a workflow can go on, after this node has written a child's end or the workflow's own wait. It
+ * also cancels the children that this has made unwanted.
+ */
 export class WorkflowWaker implements Service {
   readonly #context: NodeContext;
   readonly #db: Queryable;
   readonly #workflowIds = new Set<string>();
   #failedChildIds: string[] = [];
   #waking: Promise<void> | undefined;
+  #isStopping = false;
 
   constructor(context: NodeContext, db: Queryable) {
     this.#context = context;
@@ -32,11 +36,12 @@ export class WorkflowWaker implements Service {
   }
 
   async stop(): Promise<void> {
+    this.#isStopping = true;
     await this.#waking;
   }
 
   #note({ head, record, task }: HeldJob, { outcome: { kind } }: Ending): void {
-    if (kind === "snoozed" && task.policy?.workflow) this.#workflowIds.add(head.id);
+    if (kind !== "done" && task.policy?.workflow) this.#workflowIds.add(head.id);
     if (head.isChild && (kind === "done" || kind === "failed")) {
       const parent = Object.keys(readRareFields(record).flags ?? {}).find((flag) =>
         /^howdah\.parent:\d{1,18}$/.test(flag),
@@ -49,12 +54,14 @@ export class WorkflowWaker implements Service {
 
   async #wakeAll(): Promise<void> {
     const { logger, events } = this.#context;
-    while (this.#workflowIds.size > 0) {
+    let hasUnwanted = false;
+    while (this.#workflowIds.size > 0 || (hasUnwanted && !this.#isStopping)) {
       const [ids, failed] = [[...this.#workflowIds], this.#failedChildIds];
       this.#workflowIds.clear();
       this.#failedChildIds = [];
-      await wakeWorkflows(this.#db, ids, failed).catch((error: unknown) => {
+      hasUnwanted = await wakeWorkflows(this.#db, ids, failed).catch((error: unknown) => {
         logger.warn(`Cannot wake workflows now, so the next sweep will: ${messageOf(error)}`);
+        return false;
       });
     }
     this.#waking = undefined;

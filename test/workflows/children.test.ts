@@ -219,3 +219,63 @@ test.each([
     ),
   ).toBe(3);
 });
+
+test("a child that an application has locked holds up nothing, and is cancelled afterwards", async () => {
+  const task = flow((_, { step }) =>
+    step.map(
+      "all",
+      "elsewhere",
+      times(2_500, () => ({})),
+    ),
+  );
+  const { queue, utils, add, inState } = await workflows([task], { leaseTimeout: "3s" });
+  const id = await add(task);
+  const [first] = await childrenOf(queue, 2_500);
+  await inState(id, "waiting");
+  await utils.withPgClient(async (client) => {
+    await client.query("begin");
+    await utils.signal(first, "holds its row", {}, { client });
+    await utils.cancelJob(id);
+    await until(async () => (await queue.count("@schema.jobs")) === 1);
+    await client.query("commit");
+  });
+  await inState(first, "cancelled");
+});
+
+test("a child that two workflows share outlives the cancel of one", async () => {
+  const shared = child(() => 7, { unique: true });
+  const task = flow((_, { step }) => step.call("it", shared, {}));
+  const { queue, utils, add, inState, start, resultOf } = await workflows([task]);
+  const ids = [await add(task), await add(task)];
+  await childrenOf(queue, 2);
+  await inState(ids[0], "waiting");
+  await utils.cancelJob(ids[0]);
+  await start({ taskList: { child: shared } });
+  expect(await resultOf(ids[1])).toBe(7);
+});
+
+test("a workflow that is replaced while it runs gives up its children", async () => {
+  const [started, replaced] = [gate(), gate()];
+  const task = flow(async ({ isFirst }, { step }) => {
+    if (!isFirst) return;
+    await step.run("wait", () => (started.open(), replaced.opened));
+    await step.call("it", "elsewhere", {});
+  });
+  const { queue, add, inState } = await workflows([task]);
+  await add(task, { isFirst: true }, { jobKey: "k" });
+  await started.opened;
+  await add(task, {}, { jobKey: "k" });
+  replaced.open();
+  const [childId] = await childrenOf(queue, 1);
+  expect(await inState(childId, "cancelled")).toMatchObject({ id: childId });
+});
+
+test("a loop of calls gets each result on every pass", async () => {
+  const double = child(({ n }) => 2 * n);
+  const task = flow(async (_, { step }) => {
+    let n = 1;
+    for (let turn = 0; turn < 12; turn++) n = await step.call(`double ${turn}`, double, { n });
+    return n;
+  });
+  expect(await (await workflows([task, double])).run(task)).toBe(4096);
+});

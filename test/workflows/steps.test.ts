@@ -43,7 +43,7 @@ test.each([
   [(step) => step.run("outer", () => step.sleep("inner", 1)), /"inner" is inside the step "outer"/],
   [(step) => step.run("", () => 1), /needs a name/],
   [(step) => step.sleep("nap", "soon"), /"nap".*must be a duration/],
-  [(step) => step.map("many", "task", new Array(1_000_001)), /up to 1000000 payloads/],
+  [(step) => step.map("many", "task", new Array(1_000_001)), /up to 250000 payloads/],
 ])("a misused step fails the workflow, and says why (%#)", async (use, message) => {
   const task = flow((_, { step }) => use(step), { maxAttempts: 1 });
   await expect((await workflows([task])).run(task)).rejects.toThrow(message);
@@ -227,4 +227,15 @@ test("steps go when their history does", async () => {
   await resultOf(id);
   await until(async () => (await rowsLeft()) === 0);
   expect(await utils.getJob(id)).toBeNull();
+});
+
+test("a workflow that replaces another does not take its signals", async () => {
+  const task = flow((_, { step }) => step.waitForSignal("approved"));
+  const { utils, add, start, resultOf } = await workflows([task], { isStopped: true });
+  const id = await add(task, { n: 1 }, { jobKey: "k" });
+  await utils.signal(id, "approved", 1);
+  await add(task, { n: 2 }, { jobKey: "k" });
+  await utils.signal(id, "approved", 2);
+  await start();
+  expect(await resultOf(id)).toBe(2);
 });

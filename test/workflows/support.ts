@@ -27,7 +27,8 @@ export async function workflows(tasks, { isStopped = false, ...options } = {}) {
   const rowsLeft = async () =>
     (await queue.count("@schema.howdah_steps")) +
     (await queue.count("@schema.howdah_children")) +
-    (await queue.count("@schema.howdah_signals"));
+    (await queue.count("@schema.howdah_signals")) +
+    (await queue.count("@schema.howdah_unwanted_children"));
   const node = isStopped ? undefined : await start();
   return {
     queue,

@@ -1,6 +1,6 @@
 import { readRareFields } from "../../db/job-record.ts";
 import type { OutcomeRow, SettleRequest } from "../../db/settle.ts";
-import type { Ending } from "../../tasks/outcome.ts";
+import type { Ending, Outcome } from "../../tasks/outcome.ts";
 import type { HeldJob, QueueRun } from "../held-job.ts";
 
 /** An ending on its way to the database. */
@@ -54,12 +54,15 @@ export function contentsOf(results: readonly Result[]): Contents {
   return { nodeId, doneIds, outcomes, queueIds, freesCapacity };
 }
 
-function rowOf({
-  job: { head, task, record },
-  ending: { outcome },
-  ranMs,
-  form,
-}: Result): OutcomeRow {
+const REFUSED_RESULT: Outcome = {
+  kind: "failed",
+  delayMs: 0,
+  error: "The database refused this job's result, which its workflow needs.",
+};
+
+function rowOf({ job: { head, task, record }, ending, ranMs, form }: Result): OutcomeRow {
+  const losesResult = form === "bare" && head.isChild && ending.outcome.kind === "done";
+  const outcome = losesResult ? REFUSED_RESULT : ending.outcome;
   const encode = (text: string | undefined): string | undefined =>
     form ? text?.replace(/[^\t\n\r -~]/g, escapeUnit) : text;
   const remainder = "payload" in outcome ? outcome.payload : undefined;
