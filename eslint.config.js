@@ -9,7 +9,7 @@ import typescript from "typescript-eslint";
 const layers = [
   ["cli", "doctor", "api", "graphile", "http", "testing"],
   ["coordinator", "worker-thread", "cron", "client", "workflows"],
-  ["tasks", "limits", "db", "config", "embedded"],
+  ["tasks", "tracing", "limits", "db", "config", "embedded"],
   ["support"],
 ];
 const inSource = (folder) => `./src/${folder}`;

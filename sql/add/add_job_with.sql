@@ -7,6 +7,9 @@ language plpgsql as $body$
 declare
   added @schema._private_jobs;
   is_unique boolean := false;
+  window_digest bytea;
+  asked_at constant timestamptz := run_at;
+  moves_job boolean := false;
 begin
   if policy is null then
     select published.policy into policy from @schema.howdah_task_policies as published
@@ -20,10 +23,25 @@ begin
     if @schema.howdah_limit_flag(policy, identifier) is not null then
       flags := flags || @schema.howdah_limit_flag(policy, identifier);
     end if;
-    is_unique := job_key is null and policy ? 'unique';
     job_key := coalesce(
       job_key, identifier || ':' || @schema.howdah_payload_field(payload, policy -> 'jobKeyPath')
     );
+    is_unique := job_key is null and policy ?| '{unique,debounce}';
+
+    -- A workflow needs the result of each child, and adds it only once by itself.
+    if policy ? 'uniqueWithinMs' and ('howdah.child' = any (flags)) is not true then
+      window_digest := @schema.howdah_add_digest(identifier, job_key, payload);
+      added := @schema.howdah_find_repeat(
+        window_digest, (policy -> 'uniqueWithinMs')::double precision, identifier, payload);
+      if added.id is not null then
+        return added;
+      end if;
+      flags := array_remove(flags, 'howdah.duplicate') || 'howdah.once'::text;
+    end if;
+    if policy ? 'debounce' then
+      run_at := @schema.howdah_debounced_time(policy -> 'debounce', now(), asked_at);
+      moves_job := job_key_mode = 'replace';
+    end if;
   end if;
 
   if is_unique then
@@ -44,6 +62,15 @@ begin
       -- Its twin is running or has failed, so this one is needed.
       job_key_mode := 'replace';
     elsif added.id is not null then
+      if window_digest is not null then
+        update @schema.howdah_recent_adds set job_id = added.id where digest = window_digest;
+      end if;
+      -- Only now that the row is locked is it known when the first add was.
+      if moves_job and added.revision > 0 then
+        update @schema._private_jobs as job
+        set run_at = @schema.howdah_debounced_time(policy -> 'debounce', job.created_at, asked_at)
+        where job.id = added.id returning job.* into added;
+      end if;
       return added;
     end if;
   end loop;

@@ -16,22 +16,14 @@ declare
   policies jsonb;
   derives_keys boolean;
 begin
-  select jsonb_object_agg(identifier, policy), bool_or(policy ?| '{jobKeyPath,unique}')
+  select jsonb_object_agg(identifier, policy), bool_or(policy ?| '{jobKeyPath,unique,uniqueWithinMs,debounce}')
   into policies, derives_keys
   from @schema.howdah_task_policies
   where identifier = any (array(select distinct unnest(identifiers)));
 
   if derives_keys then
-    return query
-    select job.*
-    from unnest(
-      identifiers, payloads, queue_names, run_ats, howdah_add_unkeyed_jobs.max_attempts, priorities,
-      flag_sets
-    ) as spec (identifier, payload, queue_name, run_at, attempt_limit, priority, flags),
-    @schema.howdah_add_job_with(
-      null, spec.identifier, spec.payload, spec.queue_name, spec.run_at, spec.attempt_limit, null,
-      spec.priority, array(select jsonb_object_keys(spec.flags)), 'replace', notify
-    ) as job;
+    return query select * from @schema.howdah_add_in_turn(
+      identifiers, payloads, queue_names, run_ats, max_attempts, priorities, flag_sets, '{}', '{}', 'replace', notify);
     return;
   elsif policies is not null then
     select array_agg(coalesce(spec.queue_name, policy ->> 'queueName')),

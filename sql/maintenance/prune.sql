@@ -8,6 +8,7 @@ declare
     order by expires_at limit step for update skip locked
   );
   orphan_ids bigint[];
+  old_adds bigint;
 begin
   delete from @schema.howdah_history where id = any (expired_ids);
 
@@ -38,6 +39,11 @@ begin
     select ctid from @schema.howdah_spent_budgets where until < now()
     limit step for update skip locked
   ));
-  return greatest(cardinality(expired_ids), cardinality(orphan_ids)) = step;
+  delete from @schema.howdah_recent_adds where digest = any (array(
+    select digest from @schema.howdah_recent_adds where expires_at < now()
+    limit step for update skip locked
+  ));
+  get diagnostics old_adds = row_count;
+  return greatest(cardinality(expired_ids), cardinality(orphan_ids), old_adds) = step;
 end
 $body$;

@@ -26,6 +26,10 @@ export interface SharedOptions {
   preset?: GraphileConfig.Preset;
   /** Jobs with any of these flags are passed over. A function is asked before each lease. */
   forbiddenFlags?: null | string[] | ForbiddenFlagsFn;
+  /** Make OpenTelemetry spans, through the application's SDK. */
+  tracing?: boolean;
+  /** As `tracing`, but each job begins a trace of its own, linked to its add. */
+  traceLinks?: boolean;
   useNodeTime?: boolean;
   minResetLockedInterval?: number;
   maxResetLockedInterval?: number;

@@ -6,7 +6,7 @@ import { deadLettersOn } from "../client/dead-letters.ts";
 import type { DeadLetters } from "../client/dead-letters.ts";
 import { getJob, waitForJob } from "../client/results.ts";
 import type { WaitOptions } from "../client/results.ts";
-import { clientDatabase, makeServices } from "../client/services.ts";
+import { callersClients, clientDatabase, makeServices } from "../client/services.ts";
 import {
   completeJobs,
   forceUnlockWorkers,
@@ -14,7 +14,6 @@ import {
   rescheduleJobs,
 } from "../db/admin.ts";
 import type { Rescheduling } from "../db/admin.ts";
-import { sameClient } from "../db/clients.ts";
 import { Connections } from "../db/connections.ts";
 import type { JobInfo } from "../db/job-info.ts";
 import type { DbJob, Job } from "../db/job.ts";
@@ -62,6 +61,7 @@ export async function utilsWith(setup: Setup): Promise<WorkerUtils> {
   const pool = connections.applicationPool;
   const { withPgClient, addJob, addJobs } = makeServices(pool, settings, logger).helpersOn(pool);
   const db = clientDatabase(pool, settings, logger);
+  const on = callersClients(pool, settings, logger);
   return {
     logger,
     withPgClient,
@@ -80,7 +80,7 @@ export async function utilsWith(setup: Setup): Promise<WorkerUtils> {
     getJob: (id) => getJob(db, id),
     waitForJob: (id, waiting) => waitForJob(db, id, waiting),
     signal: async (id, name, payload, { client } = {}) =>
-      signal(client ? db.through(sameClient(client)) : db, id, name, payload),
+      signal(client ? on(client) : db, id, name, payload),
     deadLetters: deadLettersOn(db),
     ...controlsOn(db),
   };

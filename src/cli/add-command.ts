@@ -4,11 +4,11 @@ import { addAll } from "../client/add-all.ts";
 import type { SizedSpec } from "../client/add-all.ts";
 import { Producer } from "../client/add-jobs.ts";
 import { newJob } from "../client/new-job.ts";
-import type { Database } from "../db/database.ts";
 import { HowdahError, messageOf } from "../support/errors.ts";
 import { parseJob, parseJson, readLines } from "./job-lines.ts";
 import { counted, print } from "./output.ts";
 import type { OutputFlags } from "./output.ts";
+import type { Session } from "./session.ts";
 
 export interface AddFlags extends OutputFlags {
   readonly file?: string;
@@ -23,7 +23,7 @@ export interface AddFlags extends OutputFlags {
 }
 
 export async function add(
-  db: Database,
+  session: Session,
   task: string | undefined,
   payloadText: string | undefined,
   flags: AddFlags,
@@ -34,18 +34,27 @@ export async function add(
     ...{ queueName: flags.queue, jobKey: flags.key, jobKeyMode: flags.keyMode },
     payload: payloadText === undefined ? undefined : parseJson(payloadText, "The payload"),
   };
-  if (file !== undefined) return addFile(db, file, fields, flags);
+  if (file !== undefined) return addFile(session, file, fields, flags);
   if (task === undefined) throw new HowdahError("Name a task, or a file of jobs with --file.");
   if (flags.dryRun) throw new HowdahError("--dry-run goes with --file.");
 
   const { identifier, payload, ...spec } = parseJob(fields);
-  const producer = new Producer({ db, on: () => db, useNodeTime: false, onAdded: undefined });
-  const { id } = await producer.addJob(identifier, payload, spec);
-  print(flags, { id }, () => `Added job ${id}.`);
+  const { db, tracing } = session;
+  const producer = new Producer({
+    db,
+    on: () => db,
+    useNodeTime: false,
+    onAdded: undefined,
+    tracing,
+  });
+  const { id, is_duplicate: isDuplicate } = await producer.addJob(identifier, payload, spec);
+  print(flags, { id, isDuplicate }, () =>
+    isDuplicate ? `Added nothing: this repeats job ${id}.` : `Added job ${id}.`,
+  );
 }
 
 async function addFile(
-  db: Database,
+  { db, tracing }: Session,
   file: string,
   defaults: object,
   flags: AddFlags,
@@ -61,7 +70,7 @@ async function addFile(
   try {
     if (flags.dryRun) while (!(await specs.next()).done) count += 1;
     else {
-      count = await addAll(db, specs, (added) => {
+      count = await addAll(db, tracing, specs, (added) => {
         if (showsProgress) process.stderr.write(`\r${counted(added, "job")} so far`);
       });
     }

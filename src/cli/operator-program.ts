@@ -55,7 +55,7 @@ export function addOperatorCommands(program: Command, setup: () => Promise<Setup
     .option("--flag <flags...>", "flags, for forbiddenFlags")
     .option("--dry-run", "only check the file")
     .action((task: string | undefined, payload: string | undefined, flags: AddFlags) =>
-      run((commands, { db }) => commands.add(db, task, payload, flags), !flags.dryRun),
+      run((commands, session) => commands.add(session, task, payload, flags), !flags.dryRun),
     );
   paged(filtered(command("jobs", "list jobs")))
     .addOption(new Option("--state <state>", "in this state").choices(STATES))

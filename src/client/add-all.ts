@@ -1,5 +1,6 @@
 import type { Database } from "../db/database.ts";
 import type { TaskSpec } from "../tasks/types.ts";
+import type { Tracing } from "../tracing/tracing.ts";
 import { Producer } from "./add-jobs.ts";
 import type { UntypedSpec } from "./add-jobs.ts";
 
@@ -14,22 +15,24 @@ export interface SizedSpec {
 /** Adds any number of jobs in one transaction, and so all or none, in bounded memory. */
 export async function addAll(
   db: Database,
+  tracing: Tracing | undefined,
   specs: AsyncIterable<SizedSpec>,
   onProgress: (added: number) => void,
 ): Promise<number> {
   return db.transaction(async (transaction) => {
+    let added = 0;
     const parts = {
       db: transaction,
       on: () => transaction,
       useNodeTime: false,
-      onAdded: undefined,
+      onAdded: (_task: string, count: number) => void (added += count),
+      tracing,
     };
     const producer = new Producer(parts);
     let batch: UntypedSpec[] = [];
     let batchBytes = 0;
-    let added = 0;
     const flush = async (): Promise<void> => {
-      added += (await producer.addJobs(batch)).length;
+      await producer.addJobs(batch);
       [batch, batchBytes] = [[], 0];
       onProgress(added);
     };
@@ -41,7 +44,6 @@ export async function addAll(
       } else {
         await flush();
         await producer.addJob(spec.identifier, spec.payload, spec);
-        added += 1;
       }
     }
     await flush();

@@ -19,7 +19,7 @@ const MAX_KNOWN_NAMES = 10_000;
 export class AddBatcher {
   readonly #db: Queryable;
   readonly #knownNames = new Set<string>();
-  /** Those whose published defaults have given a job a key. */
+  /** Those whose published defaults have given a job a key, or checked it for a repeat. */
   readonly #keyedTasks = new Set<string>();
   readonly #waiting: Call[] = [];
   #statements = 0;
@@ -38,7 +38,7 @@ export class AddBatcher {
       !this.#keyedTasks.has(job.identifier) &&
       job.payload.length <= MAX_SHARED_PAYLOAD;
     const row = await (mayShare ? this.#share(job) : insertJob(ownDb, job, "replace"));
-    if (row.key !== null) this.#keyedTasks.add(job.identifier);
+    if (row.key !== null || row.flags?.["howdah.once"]) this.#keyedTasks.add(job.identifier);
     if (this.#knownNames.size >= MAX_KNOWN_NAMES) this.#knownNames.clear();
     this.#knownNames.add(names);
     return row;

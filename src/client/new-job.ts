@@ -24,7 +24,7 @@ export function newJob(
   const flags = spec.flags || null;
   const ownCurve = field("backoff", backoff, parseCurve);
   // Keys are derived in SQL, so that a job gets the same one however it is added.
-  const derivesKey = policy.unique ?? policy.jobKeyPath;
+  const derivesKey = policy.unique ?? policy.jobKeyPath ?? policy.debounce ?? policy.uniqueWithinMs;
   return {
     identifier: shortText("task name", identifier, 128) ?? "",
     payload: toJson(payload ?? {}, `The payload for "${identifier}"`, MAX_PAYLOAD_BYTES),

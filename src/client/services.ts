@@ -1,6 +1,5 @@
-import type { ClientBase } from "pg";
-
-import { borrow, patient, sameClient } from "../db/clients.ts";
+import { onClient } from "../db/callers-client.ts";
+import { borrow, patient } from "../db/clients.ts";
 import type { ClientSource, WithPgClient } from "../db/clients.ts";
 import { Database } from "../db/database.ts";
 import { completeHeldJob, saveProgress } from "../db/held.ts";
@@ -8,12 +7,14 @@ import { findQueueName } from "../db/names.ts";
 import { Schema } from "../db/schema.ts";
 import type { Logger } from "../support/logger.ts";
 import type { DatabaseHelpers, HandlerServices } from "../tasks/types.ts";
+import { tracingFor } from "../tracing/tracing.ts";
+import type { TracingSettings } from "../tracing/tracing.ts";
 import { passRunner } from "../workflows/pass.ts";
 import { AddBatcher } from "./add-batcher.ts";
 import { Producer } from "./add-jobs.ts";
 import type { ProducerParts } from "./add-jobs.ts";
 
-export interface ClientSettings {
+export interface ClientSettings extends TracingSettings {
   readonly schema: string;
   readonly noPreparedStatements: boolean;
   readonly useNodeTime: boolean;
@@ -36,6 +37,15 @@ export function clientDatabase(
   });
 }
 
+export function callersClients(
+  source: ClientSource,
+  settings: ClientSettings,
+  logger: Logger,
+): ProducerParts["on"] {
+  const unprepared = clientDatabase(source, { ...settings, noPreparedStatements: true }, logger);
+  return (client) => onClient(unprepared, client);
+}
+
 /** What handlers and producers do on the application's connections. */
 export function makeServices(
   source: ClientSource,
@@ -44,15 +54,21 @@ export function makeServices(
   onAdded?: ProducerParts["onAdded"],
 ): HandlerServices {
   const db = clientDatabase(source, settings, logger);
-  // Unprepared, as a statement that a pooler refuses would spoil the caller's transaction.
-  const unprepared = clientDatabase(source, { ...settings, noPreparedStatements: true }, logger);
-  const on = (client: ClientBase): Database => unprepared.through(sameClient(client));
-  const shared = { batcher: new AddBatcher(db), on, useNodeTime: settings.useNodeTime, onAdded };
+  const tracing = tracingFor(settings, logger);
+  const on = callersClients(source, settings, logger);
+  const shared = {
+    batcher: new AddBatcher(db),
+    on,
+    useNodeTime: settings.useNodeTime,
+    onAdded,
+    tracing,
+  };
   const queueNames = new Map<number, string>();
   return {
     logger,
     context: undefined,
     source,
+    tracing,
     runPass: passRunner(db),
     helpersOn(lender) {
       const clients = patient(lender);

@@ -143,6 +143,16 @@ export const OPTIONS = {
     help: "plugin modules, separated by commas",
     shownDefault: "none",
   }),
+  tracing: option(false, {
+    flag: "--tracing",
+    parse: values.boolean,
+    help: "make OpenTelemetry spans, through the application's SDK",
+  }),
+  traceLinks: option(false, {
+    flag: "--trace-links",
+    parse: values.boolean,
+    help: "as --tracing, but each job begins a trace of its own, linked to its add",
+  }),
   redis: optional({
     flag: "--redis <url>",
     parse: values.redisUrl,

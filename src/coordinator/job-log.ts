@@ -3,11 +3,11 @@ import type { NodeEvents } from "./events.ts";
 
 /** One line for each job that ran. Never its payload. */
 export function logJobs(events: NodeEvents, logger: Logger, logsSuccess: boolean): void {
-  events.on("jobEnded", ({ head, task }, { outcome, stack }, wallMs) => {
+  events.on("jobEnded", ({ head, task }, { outcome, stack, trace }, wallMs) => {
     if (outcome.kind === "done" && !logsSuccess) return;
     const job = `job ${head.id} (${task.name})`;
     const durationMs = Math.round(wallMs * 100) / 100;
-    const meta = { jobId: head.id, taskIdentifier: task.name, durationMs };
+    const meta = { jobId: head.id, taskIdentifier: task.name, durationMs, ...trace };
 
     if (outcome.kind === "done") {
       logger.info(`Completed ${job}`, meta);

@@ -9,6 +9,7 @@ import { startAll, stopAll } from "../support/service.ts";
 import type { Service } from "../support/service.ts";
 import { taskPathOf } from "../tasks/discover.ts";
 import type { HandlerServices } from "../tasks/types.ts";
+import { tracingFor } from "../tracing/tracing.ts";
 import { Slots } from "../worker-thread/slots.ts";
 import { workflowSweeper } from "../workflows/sweeper.ts";
 import { WorkflowWaker } from "../workflows/waker.ts";
@@ -145,6 +146,8 @@ export class Node {
         new Watcher("the tasks", taskPathOf(settings), () => this.#reload(), logger),
       );
     }
+    const tracing = tracingFor(settings, logger);
+    if (tracing) this.#outer.push({ start: ignore, stop: () => tracing.flush() });
     if (settings.plugins.length > 0) this.#outer.push(new PluginObservers(context));
     prepareHost(context);
     logJobs(context.events, logger, options.logsSuccess);

@@ -21,7 +21,9 @@ export interface NewJob {
 
 const ADD_JOB: Operation = {
   name: "add job",
-  sql: "select * from @schema.howdah_add_job_with($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)",
+  sql: `select * from @schema.howdah_add_job_with(
+    $1::jsonb, $2::text, $3::json, $4::text, $5::timestamptz, $6::integer, $7::text, $8::integer, $9::text[],
+    $10::text, $11::boolean)`,
 };
 
 export async function insertJob(db: Queryable, job: NewJob, mode: JobKeyMode): Promise<DbJob> {
@@ -44,32 +46,34 @@ export async function insertJob(db: Queryable, job: NewJob, mode: JobKeyMode): P
 // Columns, not one JSON document: PostgreSQL cannot take apart JSON in which a string has \u0000.
 const ADD_UNKEYED_JOBS: Operation = {
   name: "add unkeyed jobs",
-  sql: "select * from @schema.howdah_add_unkeyed_jobs($1, $2, $3, $4, $5, $6, $7, $8)",
+  sql: `select * from @schema.howdah_add_unkeyed_jobs(
+    $1::text[], $2::json[], $3::text[], $4::timestamptz[], $5::smallint[], $6::smallint[], $7::jsonb[], $8::boolean)`,
 };
 
-const SPECS = `
-  unnest(
-    $1::text[], $2::json[], $3::text[], $4::timestamptz[], $5::smallint[], $6::smallint[],
-    $7::jsonb[], $8::text[], $9::jsonb[]
-  ) as spec (identifier, payload, queue_name, run_at, max_attempts, priority, flags, job_key, policy)`;
-const ARGUMENTS = `
-  spec.identifier, spec.payload, spec.queue_name, spec.run_at, spec.max_attempts, spec.job_key,
-  spec.priority, case when spec.flags is not null then array(select jsonb_object_keys(spec.flags)) end`;
+const COLUMNS = `
+  $1::text[], $2::json[], $3::text[], $4::timestamptz[], $5::smallint[], $6::smallint[], $7::jsonb[],
+  $8::text[], $9::jsonb[]`;
 
 // add_jobs knows nothing of policies, so this adds nothing if one applies.
 const ADD_KEYED_JOBS: Operation = {
   name: "add keyed jobs",
   sql: `
-    select * from @schema.add_jobs(array(select row(${ARGUMENTS})::@schema.job_spec from ${SPECS}), $10)
-    where not exists (select from @schema.howdah_task_policies where identifier = any ($1))`,
+    select * from @schema.add_jobs(array(
+      select row(
+        identifier, payload, queue_name, run_at, max_attempts, job_key, priority,
+        case when flags is not null then array(select jsonb_object_keys(flags)) end
+      )::@schema.job_spec
+      from unnest(${COLUMNS})
+        as spec (identifier, payload, queue_name, run_at, max_attempts, priority, flags, job_key, policy)
+    ), $10::boolean)
+    where not exists (select from @schema.howdah_task_policies where identifier = any ($1::text[]))`,
 };
 
 const ADD_JOBS_IN_TURN: Operation = {
   name: "add jobs in turn",
   sql: `
-    select job.* from ${SPECS}, @schema.howdah_add_job_with(
-      spec.policy, ${ARGUMENTS}, case when $10 then 'preserve_run_at' else 'replace' end, $11
-    ) as job`,
+    select * from @schema.howdah_add_in_turn(
+      ${COLUMNS}, case when $10::boolean then 'preserve_run_at' else 'replace' end, $11::boolean)`,
 };
 
 /** Adds jobs in one statement. The result is parallel to `jobs`. */

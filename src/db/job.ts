@@ -21,6 +21,8 @@ export interface DbJob {
 
 export interface Job extends DbJob {
   task_identifier: string;
+  /** The add was a repeat under `unique: { within }`, and added nothing. The id is the first job's. */
+  is_duplicate?: true;
 }
 
 export const DEFAULT_MAX_ATTEMPTS = 25;

@@ -54,7 +54,7 @@ export async function sweepWorkflows(db: Queryable, after: SweepPlace): Promise<
 const SIGNAL: Operation = {
   name: "send signal",
   isAdHoc: true,
-  sql: `select @schema.howdah_signal($1, $2, $3) as "isSent"`,
+  sql: `select @schema.howdah_signal($1::bigint, $2::text, $3::json) as "isSent"`,
 };
 
 /** False if the job has ended. */

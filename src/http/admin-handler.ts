@@ -8,6 +8,7 @@ import { ADMIN_CONNECTIONS } from "../db/connection-budget.ts";
 import type { Connections } from "../db/connections.ts";
 import { limitedTo } from "../db/database.ts";
 import type { Logger } from "../support/logger.ts";
+import { tracingFor } from "../tracing/tracing.ts";
 import { makeApp } from "./api/app.ts";
 import type { Backend } from "./api/route.ts";
 
@@ -29,8 +30,15 @@ export async function adminHandler(parts: AdminParts): Promise<RequestHandler> {
   const { settings, logger, connections, crontab, onAdded } = parts;
   const pool = connections.openReserved(ADMIN_CONNECTIONS, CONNECT_MS);
   const db = limitedTo(STATEMENT_MS, connections.over(pool, STATEMENT_MS + 1_000));
-  const producer = new Producer({ db, on: () => db, useNodeTime: settings.useNodeTime, onAdded });
+  const tracing = tracingFor(settings, logger);
+  const producer = new Producer({
+    db,
+    on: () => db,
+    useNodeTime: settings.useNodeTime,
+    onAdded,
+    tracing,
+  });
   const tokens = { admin: settings.adminToken, readOnly: settings.adminReadOnlyToken };
-  const app = await makeApp({ admin: new Admin(db), producer, crontab }, tokens, logger);
+  const app = await makeApp({ admin: new Admin(db), producer, crontab, tracing }, tokens, logger);
   return (request, response) => app.routing(request, response);
 }

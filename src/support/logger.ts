@@ -1,6 +1,12 @@
 export type LogLevel = "error" | "warning" | "info" | "debug";
 
-export interface LogScope {
+/** Named as log collectors expect them. */
+export interface TraceIds {
+  trace_id: string;
+  span_id: string;
+}
+
+export interface LogScope extends Partial<TraceIds> {
   label?: string;
   workerId?: string;
   taskIdentifier?: string;

@@ -7,7 +7,7 @@ import { HowdahError } from "../support/errors.ts";
 import { parseCurve } from "./backoff.ts";
 import type { BackoffFunction, BackoffRule } from "./backoff.ts";
 import { attachDefinition, checkPayload } from "./definition.ts";
-import type { Cap, RateLimit, TaskPolicy } from "./policy.ts";
+import type { Cap, Debounce, RateLimit, TaskPolicy } from "./policy.ts";
 import { priority } from "./priority.ts";
 import type { PriorityName } from "./priority.ts";
 import type { DefinedTask, JobHelpers, PromiseOrDirect } from "./types.ts";
@@ -23,8 +23,13 @@ export interface TaskOptions<Input, Payload, Result> {
   queueName?: string;
   /** The job key is the task's name and this field of the payload, such as `user.id`. */
   jobKeyPath?: string;
-  /** At most one job waits for each payload. */
-  unique?: boolean;
+  /**
+   * With `true`, at most one job waits for each payload. With `within`, a repeat in that time adds nothing,
+   * whatever has become of the first job. A repeat has the same job key, or without one the same payload.
+   */
+  unique?: boolean | { within: Duration };
+  /** Each add of the same key, or else payload, moves the job to `wait` from now, but not past `max` after the first. */
+  debounce?: { wait: Duration; max?: Duration };
 
   timeout?: Duration;
   backoff?: BackoffRule | BackoffFunction;
@@ -42,6 +47,7 @@ export interface TaskOptions<Input, Payload, Result> {
 }
 
 const count = values.integer(1, 1_000_000_000);
+const span = values.duration(1, 3_650 * 86_400_000);
 
 /**
  * Declares a task with its payload type, defaults and limits. The result is still a handler, which
@@ -86,7 +92,8 @@ function policyOf(options: object, subject: string): TaskPolicy {
       priority,
       queueName: values.shortText,
       jobKeyPath: values.payloadPath,
-      unique: values.boolean,
+      unique: (rule) => parseUnique(rule, `${subject}: unique`),
+      debounce: (rule) => parseDebounce(rule, `${subject}: debounce`),
       timeout: values.duration(1),
       backoff: (rule) =>
         typeof rule === "function" ? undefined : parseCurve(rule, `${subject}: backoff`),
@@ -100,9 +107,14 @@ function policyOf(options: object, subject: string): TaskPolicy {
     subject,
   );
   required(given.run, "run", subject);
-  if (given.unique && given.jobKeyPath) {
+  if (given.unique === true && given.jobKeyPath) {
     throw new HowdahError(
       `${subject} cannot have both unique and jobKeyPath: each sets the job key.`,
+    );
+  }
+  if (typeof given.unique === "number" && given.debounce) {
+    throw new HowdahError(
+      `${subject} cannot have both debounce and unique.within: one moves a job on a repeat, and the other ignores it.`,
     );
   }
   if (given.deadLetter && given.discardFailed) {
@@ -113,7 +125,9 @@ function policyOf(options: object, subject: string): TaskPolicy {
     priority: given.priority,
     queueName: given.queueName,
     jobKeyPath: given.jobKeyPath,
-    unique: given.unique || undefined,
+    unique: given.unique === true || undefined,
+    uniqueWithinMs: typeof given.unique === "number" ? given.unique : undefined,
+    debounce: given.debounce,
     timeoutMs: given.timeout,
     backoff: given.backoff,
     deadLetter: given.deadLetter,
@@ -124,6 +138,20 @@ function policyOf(options: object, subject: string): TaskPolicy {
     fairBy: given.fairBy,
   };
   return Object.fromEntries(Object.entries(policy).filter(([, value]) => value !== undefined));
+}
+
+/** A number is a window, in milliseconds. */
+function parseUnique(given: unknown, subject: string): boolean | number {
+  if (typeof given !== "object") return values.boolean(given);
+  return required(parseFields(given, { within: span }, subject).within, "within", subject);
+}
+
+function parseDebounce(given: unknown, subject: string): Debounce {
+  const { wait, max } = parseFields(given, { wait: span, max: span }, subject);
+  const waitMs = required(wait, "wait", subject);
+  if (max !== undefined && max < waitMs)
+    throw new HowdahError(`${subject} needs a max of at least its wait.`);
+  return { waitMs, maxMs: max };
 }
 
 function parseCap(given: unknown, subject: string): Cap {

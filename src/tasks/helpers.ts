@@ -24,6 +24,7 @@ const LAZY_HELPERS = {
       workerId: active.context.nodeId,
       taskIdentifier: active.context.taskIdentifier,
       jobId: active.head.id,
+      ...active.services.tracing?.idsOf(active),
     }),
   withPgClient:
     ({ active: { resources } }) =>

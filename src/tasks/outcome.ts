@@ -2,6 +2,7 @@ import { period } from "../config/values.ts";
 import { readRareFields } from "../db/job-record.ts";
 import type { JobHead } from "../db/job-record.ts";
 import { messageOf } from "../support/errors.ts";
+import type { TraceIds } from "../support/logger.ts";
 import { curveIn, DEFAULT_CURVE, delayOn } from "./backoff.ts";
 import type { BackoffFunction, Curve } from "./backoff.ts";
 import { wishOf } from "./errors.ts";
@@ -33,6 +34,7 @@ export interface Ending {
   /** The frames of its stack, for the log. */
   readonly stack?: string;
   readonly batchErrors?: unknown[];
+  readonly trace?: TraceIds;
 }
 
 export const DONE: Ending = { outcome: { kind: "done" } };

@@ -11,6 +11,11 @@ export interface RateLimit extends Cap {
   readonly perMs: number;
 }
 
+export interface Debounce {
+  readonly waitMs: number;
+  readonly maxMs?: number;
+}
+
 /** What a task declares, as plain data. It crosses between threads, and is published as JSON. */
 export interface TaskPolicy {
   readonly maxAttempts?: number;
@@ -18,6 +23,8 @@ export interface TaskPolicy {
   readonly queueName?: string;
   readonly jobKeyPath?: readonly string[];
   readonly unique?: true;
+  readonly uniqueWithinMs?: number;
+  readonly debounce?: Debounce;
   readonly timeoutMs?: number;
   readonly backoff?: Curve;
   readonly deadLetter?: boolean;

@@ -1,11 +1,13 @@
-import type { ClientBase, PoolClient, QueryResult, QueryResultRow } from "pg";
+import type { PoolClient, QueryResult, QueryResultRow } from "pg";
 
 import type { JobKeyMode } from "../db/add.ts";
 import type { ClientSource, WithPgClient } from "../db/clients.ts";
 import type { Database } from "../db/database.ts";
+import type { TransactionClient } from "../db/foreign-clients.ts";
 import type { Completion } from "../db/held.ts";
 import type { Job } from "../db/job.ts";
 import type { Logger } from "../support/logger.ts";
+import type { Tracing } from "../tracing/tracing.ts";
 import type { BackoffRule } from "./backoff.ts";
 import type { LeftoverWatcher } from "./leftovers.ts";
 import type { PriorityName } from "./priority.ts";
@@ -65,8 +67,8 @@ export interface TaskSpec {
   backoff?: BackoffRule;
   /** With `false` no node is told, so commits need not take turns, and the job waits for the next poll. */
   notify?: boolean;
-  /** Adds the job on this connection, and so in its transaction. */
-  client?: ClientBase;
+  /** Adds the job in this transaction. */
+  client?: TransactionClient;
 }
 
 export interface AddJobsJobSpec<Ref extends TaskRef = string> extends Omit<
@@ -150,6 +152,7 @@ export interface HandlerServices {
   readonly helpersOn: (source: ClientSource) => DatabaseHelpers;
   /** Runs one pass of a workflow. The node has this, as only its own functions are sure to be installed. */
   readonly runPass: (job: object, body: (step: never) => unknown) => Promise<unknown>;
+  readonly tracing: Tracing | undefined;
   /** Only in a thread. */
   readonly watchLeftover?: LeftoverWatcher;
 }

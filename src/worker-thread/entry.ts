@@ -9,6 +9,7 @@ import { loadTasks } from "../tasks/load.ts";
 import { prepareTasks } from "../tasks/loaded-tasks.ts";
 import type { LoadedTasks } from "../tasks/loaded-tasks.ts";
 import type { Handlers } from "../tasks/types.ts";
+import type { Tracing } from "../tracing/tracing.ts";
 import { JobRunner } from "./job-runner.ts";
 import { LogCredit } from "./log-credit.ts";
 import { explainLimits, imitateTerminals } from "./main-thread-ways.ts";
@@ -21,6 +22,7 @@ import { redirectConsole, threadLogger } from "./thread-output.ts";
 
 let runner: JobRunner | undefined;
 let loaded: LoadedTasks | undefined;
+let tracing: Tracing | undefined;
 let pool: PermitPool | undefined;
 
 export async function setUp(setup: ThreadSetup): Promise<SetupResult> {
@@ -57,6 +59,7 @@ export async function setUp(setup: ThreadSetup): Promise<SetupResult> {
   const services = makeServices(pool, setup.settings, logger, (task, count) => {
     if (setup.reportsAdds) send({ type: "added", task, count });
   });
+  tracing = services.tracing;
   runner = new JobRunner({
     executorId: setup.executorId,
     slots: new Slots(setup.slots),
@@ -112,6 +115,7 @@ function leftoverWatcher(send: (report: Report) => void): LeftoverWatcher {
 
 export async function close(): Promise<void> {
   await loaded?.close();
+  await tracing?.flush();
   // Output may still wait behind what a preloaded module wrote, which goes Node's own way.
   const flushed = [process.stdout, process.stderr].map(
     (stream) => new Promise((resolve) => stream.write("", resolve)),

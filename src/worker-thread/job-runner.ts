@@ -119,7 +119,8 @@ export class JobRunner {
 
     status.computingSince = now;
     this.tracker.enter(run.ticket);
-    const ending = runJob(job);
+    const { tracing } = this.#services;
+    const ending = tracing ? tracing.process(job, runJob) : runJob(job);
     this.tracker.leave();
     status.computingSince = 0;
 
@@ -144,8 +145,9 @@ export class JobRunner {
     else void run.job.resources.stop().then(finish);
   }
 
-  #finish({ job, ticket, claims, index, isWatched }: Run, ending: Ending): void {
+  #finish({ job, ticket, claims, index, isWatched }: Run, plain: Ending): void {
     const { slots, status, report } = this.#parts;
+    const ending = this.#services.tracing?.end(job, plain) ?? plain;
     const now = monotonicNow();
     claims.ranMs[index] = now - job.startedAt;
     // Before its claim shows it finished, or the coordinator would take it for done.

@@ -57,21 +57,29 @@ export function fromPortable(value: unknown): unknown {
   return error;
 }
 
-export function portableEnding({ outcome, stack, thrown, batchErrors }: Ending): Ending {
-  return { outcome, stack, thrown: toPortable(thrown), batchErrors: batchErrors?.map(toPortable) };
+export function portableEnding({ outcome, stack, trace, thrown, batchErrors }: Ending): Ending {
+  return {
+    outcome,
+    stack,
+    trace,
+    thrown: toPortable(thrown),
+    batchErrors: batchErrors?.map(toPortable),
+  };
 }
 
 /** Its error is restored only if it is read: that costs more than all else about a failure. */
 export class RestoredEnding implements Ending {
   readonly outcome: Ending["outcome"];
   readonly stack: string | undefined;
+  readonly trace: Ending["trace"];
   readonly batchErrors: unknown[] | undefined;
   readonly #portable: unknown;
   #thrown: unknown;
 
-  constructor({ outcome, stack, thrown, batchErrors }: Ending) {
+  constructor({ outcome, stack, trace, thrown, batchErrors }: Ending) {
     this.outcome = outcome;
     this.stack = stack;
+    this.trace = trace;
     this.batchErrors = batchErrors?.map(fromPortable);
     this.#portable = thrown;
   }

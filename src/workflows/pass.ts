@@ -95,7 +95,17 @@ class Pass {
     const { promise, resolve, reject } = deferred<unknown>();
     if (this.#isOver && this.#wakeAt !== undefined) this.#warnOfLateStep(name);
     if (this.#isOver || this.#fault) return promise;
-    const attempt = async (): Promise<unknown> => work(this.#admit(name, kind));
+    const attempt = async (): Promise<unknown> => {
+      const stored = this.#admit(name, kind);
+      const { tracing } = this.#job.services;
+      if (!tracing || stored?.state === "done") return work(stored);
+      return tracing.step(
+        name,
+        kind,
+        () => work(stored),
+        (thrown) => thrown instanceof Interruption && !thrown.cause,
+      );
+    };
     const working = attempt()
       .then(resolve, (error: unknown) => {
         if (!(error instanceof Interruption)) reject(error);

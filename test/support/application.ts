@@ -17,7 +17,7 @@ export function application(files, howdahFolder = projectFile("")) {
     projectFile("node_modules/graphile-worker-018"),
     join(folder, "node_modules/graphile-worker"),
   );
-  for (const name of ["zod", "pg", "@types"]) {
+  for (const name of ["zod", "pg", "@types", "@opentelemetry", "kysely"]) {
     symlinkSync(projectFile(`node_modules/${name}`), join(folder, "node_modules", name));
   }
   return folder;

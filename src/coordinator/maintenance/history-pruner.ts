@@ -10,7 +10,9 @@ const [MIN_INTERVAL_MS, MAX_INTERVAL_MS] = [1_000, 60_000];
 /** Deletes expired history, and whatever else has served its purpose. */
 export function historyPruner(context: NodeContext, db: Queryable, catalog: TaskCatalog): Service {
   const keepTimes = (): number[] =>
-    catalog.tasks.map((task) => task.handling.keepMs).filter((ms) => ms > 0);
+    catalog.tasks
+      .flatMap(({ handling, policy }) => [handling.keepMs, policy?.uniqueWithinMs ?? 0])
+      .filter((ms) => ms > 0);
   const loop = chore("prune the history", context, async () => {
     if (await prune(db)) return BREATHER_MS;
     return Math.max(MIN_INTERVAL_MS, Math.min(MAX_INTERVAL_MS, ...keepTimes().map((ms) => ms / 2)));

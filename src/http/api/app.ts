@@ -97,7 +97,11 @@ function addApi(api: FastifyInstance, backend: Backend, tokens: Tokens): void {
       async handler(request, response) {
         const { params, query, body } = request as unknown as Call;
         const isReadOnly = !bears(request, tokens.admin);
-        const result = await route.handle(backend, { params, query, body, isReadOnly });
+        const handle = (): ReturnType<Route["handle"]> =>
+          route.handle(backend, { params, query, body, isReadOnly });
+        const result = await (backend.tracing
+          ? backend.tracing.inRequest(request.headers, handle)
+          : handle());
         return response.code(route.status ?? 200).send(result);
       },
     });

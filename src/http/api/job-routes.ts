@@ -12,9 +12,13 @@ const jobRoutes: Route[] = [
     summary: "Add a job",
     body: schemas.newJob,
     status: 202,
-    reply: reply("The job is stored", { id: jobId }),
+    reply: reply("The job is stored, or with isDuplicate was a repeat of the job with this id", {
+      id: jobId,
+      isDuplicate: schemas.boolean,
+    }),
     async handle({ producer }, { body: { task, payload, ...spec } }) {
-      return { id: (await producer.addJob(task, payload, spec)).id };
+      const job = await producer.addJob(task, payload, spec);
+      return { id: job.id, isDuplicate: job.is_duplicate };
     },
   },
   {

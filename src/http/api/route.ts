@@ -1,10 +1,12 @@
 import type { Admin, Paging } from "../../client/admin.ts";
 import type { Producer } from "../../client/add-jobs.ts";
 import type { ParsedCronItem } from "../../cron/types.ts";
+import type { Tracing } from "../../tracing/tracing.ts";
 
 export interface Backend {
   readonly admin: Admin;
   readonly producer: Producer;
+  readonly tracing: Tracing | undefined;
   /** This node's own, if it has one. */
   readonly crontab: () => readonly ParsedCronItem[];
 }
