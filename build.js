@@ -71,7 +71,9 @@ await build({
   format: "cjs",
   outExtension: { ".js": ".cjs" },
 });
-await build({ ...common, entryPoints: ["src/dashboard/main.ts"], target: "es2023" });
+await build({ ...common, entryPoints: ["src/dashboard/main.tsx"], target: "es2023", minify: true });
+for (const name of ["preact", "uplot"])
+  cpSync(`node_modules/${name}/LICENSE`, `dist/dashboard/LICENSE-${name}`);
 cpSync("src/dashboard/static", "dist/dashboard", { recursive: true });
 
 // One set of declarations serves both, as an ES module can import CommonJS under every setting.

@@ -5,6 +5,8 @@ import { defineConfig } from "eslint/config";
 import globals from "globals";
 import typescript from "typescript-eslint";
 
+const AS_TEXT = "Payloads, errors and names come from outside: show them as text.";
+
 // A folder may import from its own layer and from those below it.
 const layers = [
   ["cli", "doctor", "api", "graphile", "http", "testing"],
@@ -28,7 +30,7 @@ export default defineConfig(
     extends: [typescript.configs.recommended],
   },
   {
-    files: ["{src,dev,bench,examples}/**/*.ts"],
+    files: ["{src,dev,bench,examples}/**/*.{ts,tsx}"],
     extends: [typescript.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
@@ -45,11 +47,11 @@ export default defineConfig(
     },
   },
   {
-    files: ["src/**/*.ts"],
+    files: ["src/**/*.{ts,tsx}"],
     plugins: { "import-x": importX },
     settings: {
-      "import-x/extensions": [".ts"],
-      "import-x/parsers": { "@typescript-eslint/parser": [".ts"] },
+      "import-x/extensions": [".ts", ".tsx"],
+      "import-x/parsers": { "@typescript-eslint/parser": [".ts", ".tsx"] },
       "import-x/resolver-next": [createTypeScriptImportResolver()],
     },
     rules: {
@@ -73,14 +75,18 @@ export default defineConfig(
     },
   },
   {
-    files: ["src/dashboard/**/*.ts"],
+    files: ["src/dashboard/**/*.{ts,tsx}"],
     languageOptions: { globals: globals.browser },
     rules: {
+      "no-restricted-syntax": [
+        "error",
+        { selector: "JSXAttribute[name.name='dangerouslySetInnerHTML']", message: AS_TEXT },
+      ],
       "no-restricted-properties": [
         "error",
         ...["innerHTML", "outerHTML", "insertAdjacentHTML"].map((property) => ({
           property,
-          message: "Payloads, errors and names come from outside: show them as text.",
+          message: AS_TEXT,
         })),
       ],
     },

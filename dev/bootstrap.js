@@ -1,5 +1,6 @@
 // Installs and builds whatever is missing or stale, so that each npm script works in a fresh clone.
-// Arguments name further package folders to install. This runs before anything is installed, so it
+// Arguments name further package folders to install. npm's `prepare`, which `npx howdah` runs too,
+// passes --build-only. This runs before anything is installed, so it
 // is plain JavaScript with no dependencies.
 import { spawnSync } from "node:child_process";
 import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
@@ -10,7 +11,8 @@ const BUILD_STAMP = "node_modules/.cache/howdah-build";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
-for (const folder of [".", ...process.argv.slice(2)]) {
+const folders = process.argv.includes("--build-only") ? [] : [".", ...process.argv.slice(2)];
+for (const folder of folders) {
   if (isInstalled(folder)) continue;
   console.error(`Installing the dependencies of ${path.join(folder, "package.json")}`);
   // No dependency needs its install script, and our own would build a second time.
@@ -18,7 +20,7 @@ for (const folder of [".", ...process.argv.slice(2)]) {
 }
 
 const sources = describeSources();
-if (!existsSync("dist/index.js") || readIfPresent(BUILD_STAMP) !== sources) {
+if (!existsSync("dist/types/index.d.ts") || readIfPresent(BUILD_STAMP) !== sources) {
   console.error("Building");
   npm(".", "run --silent build");
   mkdirSync(path.dirname(BUILD_STAMP), { recursive: true });

@@ -1,11 +1,21 @@
 -- Adds jobs one by one, each under its policy, and returns them in the order given. The arrays are parallel.
 -- Jobs that are debounced or checked for repeats go in the order of their keys, so that two calls with the
--- same keys do not deadlock; but a named queue's keep their turns.
+-- same keys do not deadlock; but a named queue's must keep their turns, so there the calls take turns.
 create function @schema.howdah_add_in_turn(
   identifiers text[], payloads json[], queue_names text[], run_ats timestamptz[], attempt_limits smallint[],
   priorities smallint[], flag_sets jsonb[], job_keys text[], policies jsonb[], job_key_mode text, notify boolean
 ) returns setof @schema._private_jobs
 language sql as $body$
+  select pg_advisory_xact_lock(hashtext('howdah add'), task) from (
+    select distinct hashtext(identifier) as task
+    from unnest(identifiers, queue_names, policies) as given (identifier, queue_name, policy)
+    left join @schema.howdah_task_policies as published using (identifier),
+    coalesce(given.policy, published.policy) as rules
+    where cardinality(identifiers) > 1 and rules ?| '{debounce,uniqueWithinMs}'
+      and coalesce(queue_name, rules ->> 'queueName') is not null
+    order by 1
+  ) as in_order;
+
   select job.*
   from (
     select given.*

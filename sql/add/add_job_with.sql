@@ -41,6 +41,10 @@ begin
     if policy ? 'debounce' then
       run_at := @schema.howdah_debounced_time(policy -> 'debounce', now(), asked_at);
       moves_job := job_key_mode = 'replace';
+      -- If the key's job has failed or snoozed, this add is the first of a new burst.
+      update @schema._private_jobs as job set created_at = now()
+      where moves_job and job.key = job_key and job.is_available and (job.attempts > 0
+        or job.run_at > job.created_at + (policy #> '{debounce,maxMs}')::double precision * interval '1 millisecond');
     end if;
   end if;
 
@@ -66,7 +70,7 @@ begin
         update @schema.howdah_recent_adds set job_id = added.id where digest = window_digest;
       end if;
       -- Only now that the row is locked is it known when the first add was.
-      if moves_job and added.revision > 0 then
+      if moves_job and added.revision > 0 and added.attempts = 0 then
         update @schema._private_jobs as job
         set run_at = @schema.howdah_debounced_time(policy -> 'debounce', job.created_at, asked_at)
         where job.id = added.id returning job.* into added;

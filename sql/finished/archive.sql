@@ -34,6 +34,9 @@ begin
       excluded.flags, excluded.outcome, excluded.result, excluded.started_at, excluded.duration_ms,
       excluded.finished_at, excluded.expires_at
     )
+  ), forgotten as (
+    delete from @schema.howdah_failures
+    where job_id = any (array(select id from job where last_error is not null and (keep > 0) is not true))
   )
   select array_agg((
     id, flags ? 'howdah.workflow', flags ? 'howdah.child', keep > 0,

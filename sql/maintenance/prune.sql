@@ -9,8 +9,10 @@ declare
   );
   orphan_ids bigint[];
   old_adds bigint;
+  old_failures bigint;
 begin
   delete from @schema.howdah_history where id = any (expired_ids);
+  old_failures := @schema.howdah_prune_failures(expired_ids, step);
 
   orphan_ids := array(
     select job_id from @schema.howdah_progress
@@ -44,6 +46,6 @@ begin
     limit step for update skip locked
   ));
   get diagnostics old_adds = row_count;
-  return greatest(cardinality(expired_ids), cardinality(orphan_ids), old_adds) = step;
+  return greatest(cardinality(expired_ids), cardinality(orphan_ids), old_adds, least(old_failures, step)) = step;
 end
 $body$;

@@ -16,5 +16,8 @@ create type @schema.howdah_outcome as (
   -- What becomes of a job that failed for good: 'keep', 'dead-letter' or 'discard'.
   on_failure text,
   -- It may have brought its thread down, and is forgiven that once.
-  is_crash_suspect boolean
+  is_crash_suspect boolean,
+  -- The row's own count is lost when a job is ended early.
+  attempt smallint,
+  stack text
 );

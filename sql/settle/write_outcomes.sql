@@ -10,6 +10,7 @@ declare
   buried_ids bigint[];
   discarded @schema.howdah_outcome[];
 begin
+  perform @schema.howdah_record_failures(outcomes) where exists (select from unnest(outcomes) where error is not null);
   with written as (
     update @schema._private_jobs as job
     set locked_at = null, locked_by = null, last_error = coalesce(given.error, last_error),
@@ -55,6 +56,7 @@ begin
     select * into held from @schema._private_jobs where id = outcome.id;
     if @schema.howdah_was_cancelled(held, outcome) then
       perform @schema.howdah_archive_cancelled(held.id, outcome.ran_ms);
+      update @schema.howdah_history set attempts = outcome.attempt - num_nulls(outcome.ran_ms) where id = held.id;
     elsif @schema.howdah_write_superseded(held, outcome, time_now) then
       runnable := runnable + 1;
     end if;

@@ -4,9 +4,9 @@ import { addAll } from "../client/add-all.ts";
 import type { SizedSpec } from "../client/add-all.ts";
 import { Producer } from "../client/add-jobs.ts";
 import { newJob } from "../client/new-job.ts";
-import { HowdahError, messageOf } from "../support/errors.ts";
+import { codeOf, HowdahError, messageOf } from "../support/errors.ts";
 import { parseJob, parseJson, readLines } from "./job-lines.ts";
-import { counted, print } from "./output.ts";
+import { counted, print, warn } from "./output.ts";
 import type { OutputFlags } from "./output.ts";
 import type { Session } from "./session.ts";
 
@@ -21,6 +21,8 @@ export interface AddFlags extends OutputFlags {
   readonly keyMode?: string;
   readonly flag?: string[];
 }
+
+const MAX_CHECKED_TASKS = 1_000;
 
 export async function add(
   session: Session,
@@ -39,7 +41,7 @@ export async function add(
   if (flags.dryRun) throw new HowdahError("--dry-run goes with --file.");
 
   const { identifier, payload, ...spec } = parseJob(fields);
-  const { db, tracing } = session;
+  const { db, admin, tracing } = session;
   const producer = new Producer({
     db,
     on: () => db,
@@ -51,20 +53,18 @@ export async function add(
   print(flags, { id, isDuplicate }, () =>
     isDuplicate ? `Added nothing: this repeats job ${id}.` : `Added job ${id}.`,
   );
+  (await admin.doubtsAbout([identifier])).forEach(warn);
 }
 
 async function addFile(
-  { db, tracing }: Session,
+  { db, admin, tracing }: Session,
   file: string,
   defaults: object,
   flags: AddFlags,
 ): Promise<void> {
   const source = file === "-" ? "standard input" : file;
-  const specs = checkedSpecs(
-    file === "-" ? process.stdin : createReadStream(file),
-    source,
-    defaults,
-  );
+  const tasks = new Set<string>();
+  const specs = checkedSpecs(bytesOf(file), source, defaults, tasks);
   const showsProgress = process.stderr.isTTY;
   let count = 0;
   try {
@@ -85,12 +85,24 @@ async function addFile(
     { count, dryRun },
     () => `${dryRun ? "Would add" : "Added"} ${counted(count, "job")}.`,
   );
+  (await admin.doubtsAbout(tasks)).forEach(warn);
 }
 
+async function* bytesOf(file: string): AsyncGenerator<Buffer> {
+  try {
+    yield* (file === "-" ? process.stdin : createReadStream(file)) as AsyncIterable<Buffer>;
+  } catch (error) {
+    const cause = codeOf(error) === "ENOENT" ? "it does not exist" : messageOf(error);
+    throw new HowdahError(`Cannot read the file ${file}: ${cause}.`);
+  }
+}
+
+/** Notes in `tasks` the first few names that it meets. */
 async function* checkedSpecs(
   stream: AsyncIterable<Buffer>,
   source: string,
   defaults: object,
+  tasks: Set<string>,
 ): AsyncGenerator<SizedSpec> {
   for await (const [number, text] of readLines(stream, source)) {
     let spec;
@@ -101,6 +113,7 @@ async function* checkedSpecs(
     } catch (error) {
       throw new HowdahError(`${source}:${number}: ${messageOf(error)}`);
     }
+    if (tasks.size < MAX_CHECKED_TASKS) tasks.add(spec.identifier);
     yield { spec, bytes: text.length };
   }
 }

@@ -11,7 +11,9 @@ import { readTextFile } from "../support/text-file.ts";
 export async function printCrontab(path: string, count: number): Promise<void> {
   const lines = parseLines(await readText(path), path);
   const now = Date.now();
-  const blocks = lines.map((line) => describe(line, now, count).map(printable).join("\n"));
+  const blocks = lines
+    .map((line) => describe(line, now, count).join("\n"))
+    .map((block) => printable(block));
   process.stdout.write(`${blocks.join("\n\n") || "The crontab has no entries."}\n`);
 }
 

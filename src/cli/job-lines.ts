@@ -2,6 +2,7 @@ import { parseFields, required } from "../config/fields.ts";
 import * as values from "../config/values.ts";
 import { MAX_PAYLOAD_BYTES } from "../db/job.ts";
 import { HowdahError, messageOf } from "../support/errors.ts";
+import { parseExactly } from "../support/exact-json.ts";
 import { encodingOf } from "../support/text-file.ts";
 import type { TaskSpec } from "../tasks/types.ts";
 
@@ -94,7 +95,7 @@ export function parseJob(fields: unknown, defaults: object = {}): JobLine {
 /** The parser's own message would quote the text, which may be a payload. */
 export function parseJson(text: string, subject: string): unknown {
   try {
-    return JSON.parse(text);
+    return parseExactly(text);
   } catch (error) {
     const position = /position \d+/.exec(messageOf(error))?.[0];
     throw new HowdahError(`${subject} is not JSON${position ? `, at ${position}` : ""}.`);

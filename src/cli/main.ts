@@ -6,10 +6,14 @@ import { HowdahError } from "../support/errors.ts";
 import { outputIsSafe } from "../support/output.ts";
 import { printable } from "../support/printable.ts";
 import { makeProgram } from "./program.ts";
+import { withoutSecrets } from "./secrets.ts";
 
 function report(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode;
-  console.error("howdah:", error instanceof HowdahError ? printable(error.message) : error);
+  console.error(
+    "howdah:",
+    error instanceof HowdahError ? printable(withoutSecrets(error.message)) : error,
+  );
   return error instanceof HowdahError ? error.exitCode : 1;
 }
 

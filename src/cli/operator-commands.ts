@@ -3,22 +3,27 @@ import type { PauseTarget } from "../client/controls.ts";
 import { parseFields } from "../config/fields.ts";
 import { integer } from "../config/values.ts";
 import { Connections } from "../db/connections.ts";
-import type { JobFilter } from "../db/job-list.ts";
 import { unfinishedIndexes } from "../db/indexes.ts";
 import { readMigrations } from "../db/migration-files.ts";
 import { pendingMigrations, readSchemaState } from "../db/schema-state.ts";
 import type { Setup } from "../api/setup.ts";
 import { HowdahError, messageOf } from "../support/errors.ts";
-import { counted, print } from "./output.ts";
+import { filterOf } from "./job-changes.ts";
+import type { FilterFlags } from "./job-changes.ts";
+import { parseJson } from "./job-lines.ts";
+import { jobView } from "./job-view.ts";
+import { counted, print, warn } from "./output.ts";
 import type { OutputFlags } from "./output.ts";
 import type { Session } from "./session.ts";
-import { jobsView, jobView, nodesView, statusView } from "./views.ts";
+import { errorsView, jobsView, nodesView, statusView } from "./views.ts";
 
 export { add } from "./add-command.ts";
+export { changeJobs } from "./job-changes.ts";
 export { inSession } from "./session.ts";
 
-export interface Flags extends OutputFlags, Pick<JobFilter, "state" | "task" | "error"> {
-  readonly queue?: string;
+export interface Flags extends OutputFlags, FilterFlags {
+  readonly runAt?: string;
+  readonly priority?: string;
   readonly cursor?: string;
   readonly limit?: string;
   readonly all?: true;
@@ -26,7 +31,8 @@ export interface Flags extends OutputFlags, Pick<JobFilter, "state" | "task" | "
 }
 
 export async function status({ admin }: Session, flags: Flags): Promise<void> {
-  print(flags, await admin.overview(), statusView);
+  const groups = flags.json ? [] : await admin.errors(undefined);
+  print(flags, await admin.overview(), (overview) => statusView(overview, groups));
 }
 
 export async function nodes({ admin }: Session, flags: Flags): Promise<void> {
@@ -34,9 +40,12 @@ export async function nodes({ admin }: Session, flags: Flags): Promise<void> {
 }
 
 export async function jobs({ admin }: Session, flags: Flags): Promise<void> {
-  const { state, task, queue: queueName, error, cursor } = flags;
   const { limit } = parseFields({ limit: flags.limit }, { limit: integer(1, 1_000) }, "The page");
-  print(flags, await admin.jobs({ state, task, queueName, error, cursor, limit }), jobsView);
+  print(flags, await admin.jobs({ ...filterOf(flags), cursor: flags.cursor, limit }), jobsView);
+}
+
+export async function errors({ admin }: Session, flags: Flags): Promise<void> {
+  print(flags, await admin.errors(flags.task), errorsView);
 }
 
 export async function job({ admin }: Session, id: string, flags: Flags): Promise<void> {
@@ -48,33 +57,8 @@ export async function signal(
   { id, name, payload = "{}" }: { id: string; name: string; payload?: string },
   flags: Flags,
 ): Promise<void> {
-  let value: unknown;
-  try {
-    value = JSON.parse(payload);
-  } catch {
-    throw new HowdahError(`The payload must be JSON, such as '{"by": "ops"}'.`);
-  }
-  await admin.signal(id, name, value);
+  await admin.signal(id, name, parseJson(payload, "The payload"));
   print(flags, { id, result: "sent" }, () => `Job ${id}: sent the signal "${name}"`);
-}
-
-/** Every id is looked up first, so that a mistyped one stops the command before it changes anything. */
-export async function changeJobs(
-  { admin }: Session,
-  change: "retry" | "cancel",
-  ids: string[],
-  flags: Flags,
-): Promise<void> {
-  const found = [];
-  for (const id of ids) found.push({ id, state: (await admin.job(id)).state });
-  const results = [];
-  for (const { id, state } of found) {
-    results.push({
-      id,
-      result: flags.dryRun ? `${state}, and would be asked to ${change}` : await admin[change](id),
-    });
-  }
-  print(flags, results, (all) => all.map(({ id, result }) => `Job ${id}: ${result}`).join("\n"));
 }
 
 export async function setPaused(
@@ -83,12 +67,16 @@ export async function setPaused(
   task: string | undefined,
   flags: Flags,
 ): Promise<void> {
+  if (task !== undefined && flags.task !== undefined)
+    throw new HowdahError(`Name one task to ${change}, not two.`);
   const target = { task: task ?? flags.task, queue: flags.queue };
   const changed = await admin.controls[change](target as PauseTarget);
   const subject =
     target.queue === undefined ? `The task "${target.task ?? ""}"` : `The queue "${target.queue}"`;
   const state = change === "pause" ? "paused" : "running";
   print(flags, { changed }, () => `${subject} ${changed ? "is now" : "was already"} ${state}.`);
+  if (target.task !== undefined && changed === (change === "pause"))
+    (await admin.doubtsAbout([target.task])).forEach(warn);
 }
 
 export async function changeDeadLetters(

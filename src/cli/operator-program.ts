@@ -3,21 +3,14 @@ import type { Command } from "commander";
 
 import { migrateWith } from "../api/runner.ts";
 import type { Setup } from "../api/setup.ts";
+import { FILTER_STATES } from "../client/job-filter.ts";
 import type { AddFlags } from "./add-command.ts";
 import type * as Commands from "./operator-commands.ts";
 import type { Flags } from "./operator-commands.ts";
 import type { Session } from "./session.ts";
 
-const STATES = [
-  "queued",
-  "scheduled",
-  "waiting",
-  "running",
-  "completed",
-  "failed",
-  "dead",
-  "cancelled",
-];
+const RUN_AT = ["--run-at <time>", "a time such as 2027-03-04T09:00Z"] as const;
+const PRIORITY = ["--priority <level>", "a number, or a name such as high"] as const;
 const DRY_RUN = ["--dry-run", "only say what would change"] as const;
 
 // A node never needs these, so they are loaded when one is run.
@@ -36,6 +29,13 @@ export function addOperatorCommands(program: Command, setup: () => Promise<Setup
     parent.command(usage).description(help).option("--json", "print JSON");
   const filtered = (base: Command): Command =>
     base.option("--task <name>", "of this task").option("--queue <name>", "in this named queue");
+  const searched = (base: Command): Command =>
+    filtered(base)
+      .addOption(new Option("--state <state>", "in this state").choices(FILTER_STATES))
+      .option("--key <key>", "with this job key")
+      .option("--error <text>", "whose last error has this text")
+      .option("--error-group <id>", 'in this group of "howdah errors"')
+      .option("--payload <field=value>", "whose payload has this, such as user.id=7");
   const paged = (base: Command): Command =>
     base
       .option("--limit <count>", "jobs on a page", "50")
@@ -47,8 +47,8 @@ export function addOperatorCommands(program: Command, setup: () => Promise<Setup
   command("add [task] [payload]", "add one job with a JSON payload, or a file of jobs")
     .option("--file <path>", "JSON Lines of { task, payload, … }, or - for standard input")
     .option("--queue <name>", "the named queue")
-    .option("--run-at <time>", "an ISO 8601 time")
-    .option("--priority <level>", "a number, or a name such as high")
+    .option(...RUN_AT)
+    .option(...PRIORITY)
     .option("--max-attempts <count>", "25 by default")
     .option("--key <key>", "the job key")
     .option("--key-mode <mode>", "replace, preserve_run_at or unsafe_dedupe")
@@ -57,13 +57,16 @@ export function addOperatorCommands(program: Command, setup: () => Promise<Setup
     .action((task: string | undefined, payload: string | undefined, flags: AddFlags) =>
       run((commands, session) => commands.add(session, task, payload, flags), !flags.dryRun),
     );
-  paged(filtered(command("jobs", "list jobs")))
-    .addOption(new Option("--state <state>", "in this state").choices(STATES))
-    .action((flags: Flags) => run((commands, session) => commands.jobs(session, flags)));
+  paged(searched(command("jobs", "list or search jobs"))).action((flags: Flags) =>
+    run((commands, session) => commands.jobs(session, flags)),
+  );
+  command("errors", "group retrying, failed and dead jobs by their errors")
+    .option("--task <name>", "of this task")
+    .action((flags: Flags) => run((commands, session) => commands.errors(session, flags)));
 
   const showJob = (id: string, flags: Flags): Promise<void> =>
     run((commands, session) => commands.job(session, id, flags));
-  command("job <id>", "show a job with its payload, error, progress and result").action(showJob);
+  command("job <id>", "show a job: why it waits, its payload, errors and result").action(showJob);
   command(
     "signal <id> <name> [payload]",
     "send a signal to a workflow, with a JSON payload",
@@ -73,9 +76,13 @@ export function addOperatorCommands(program: Command, setup: () => Promise<Setup
 
   for (const [change, help] of [
     ["retry", "run waiting, failed or dead jobs now"],
-    ["cancel", "cancel waiting or running jobs"],
+    ["reschedule", "give waiting jobs another time or priority"],
+    ["cancel", "cancel waiting, running or failed jobs"],
   ] as const) {
-    command(`${change} <ids...>`, help)
+    const base = command(`${change} [ids...]`, `${help}, by id or by filter`);
+    if (change === "reschedule") base.option(...RUN_AT).option(...PRIORITY);
+    searched(base)
+      .option("--all", "all of them")
       .option(...DRY_RUN)
       .action((ids: string[], flags: Flags) =>
         run((commands, session) => commands.changeJobs(session, change, ids, flags)),

@@ -1,5 +1,6 @@
 import Table from "cli-table3";
 
+import { stringifyExactly } from "../support/exact-json.ts";
 import { printable } from "../support/printable.ts";
 
 export type Cell = string | number | boolean | Date | null | undefined;
@@ -8,11 +9,16 @@ export interface OutputFlags {
   readonly json?: true;
 }
 
-const MAX_CELL_LENGTH = 60;
+const MAX_CELL_LENGTH = 72;
 
 /** JSON for scripts, or what `forPeople` makes of it. */
 export function print<T>({ json }: OutputFlags, value: T, forPeople: (value: T) => string): void {
-  process.stdout.write(`${json ? JSON.stringify(value, null, 2) : printable(forPeople(value))}\n`);
+  process.stdout.write(`${json ? stringifyExactly(value, 2) : printable(forPeople(value))}\n`);
+}
+
+/** On standard error, where it spoils no JSON. */
+export function warn(text: string): void {
+  process.stderr.write(`howdah: warning: ${printable(text)}\n`);
 }
 
 export function table(head: string[], rows: Cell[][], ifEmpty: string): string {

@@ -20,8 +20,10 @@ import { HowdahError, messageOf } from "../support/errors.ts";
 import { didYouMean } from "../support/nearest-name.ts";
 import { VERSION } from "../support/package.ts";
 import { printable } from "../support/printable.ts";
+import { watchForIgnoredFlags } from "./ignored-flags.ts";
 import { addOperatorCommands } from "./operator-program.ts";
 import type { OutputFlags } from "./output.ts";
+import { withoutSecrets } from "./secrets.ts";
 import { work } from "./work-command.ts";
 import type { Modes } from "./work-command.ts";
 
@@ -32,7 +34,10 @@ export function makeProgram(): Command {
     .usage("[command] [options]")
     .version(VERSION)
     .exitOverride()
-    .configureOutput({ outputError: (text, write) => write(text.replace(/^error/, "howdah")) })
+    .configureOutput({
+      outputError: (text, write) =>
+        write(printable(withoutSecrets(text)).replace(/^error/, "howdah")),
+    })
     .addHelpText("after", "\nEach option is also a variable: --job-timeout is HOWDAH_JOB_TIMEOUT.");
   const setup = addSettings(program);
 
@@ -54,8 +59,13 @@ export function makeProgram(): Command {
     .argument("[command]")
     .action(async (unknown: string | undefined, modes: Modes) => {
       const names = program.commands.map((command) => command.name());
-      if (unknown)
+      // Anything but a plain word may be a piece of a password.
+      if (unknown && /^[a-z-]{1,20}$/.test(unknown))
         throw new HowdahError(`unknown command "${unknown}".${didYouMean(unknown, names)}`);
+      if (unknown)
+        throw new HowdahError(
+          "an argument is neither a command nor a flag's value. A database goes after -c, in quotes.",
+        );
       await work(await setup(), modes);
     });
 
@@ -96,6 +106,7 @@ export function makeProgram(): Command {
       await doctor(await setup((warning) => console.error(printable(warning))), flags);
     });
   addOperatorCommands(program, setup);
+  watchForIgnoredFlags(program);
   return program;
 }
 

@@ -32,6 +32,6 @@ export async function inSession(
     // A database error's other fields can quote a payload.
     throw codeOf(error) === undefined ? error : new HowdahError(messageOf(error));
   } finally {
-    await Promise.all([connections.close(false), tracing?.flush()]);
+    await Promise.all([connections.close(false), tracing?.close()]);
   }
 }

@@ -1,37 +1,79 @@
 // How the operator's commands look to people.
 
 import type { Overview } from "../client/admin.ts";
-import type { JobInfo } from "../db/job-info.ts";
+import { noNodeHas } from "../client/hindrances.ts";
+import type { JobPage } from "../client/job-pages.ts";
+import type { ErrorGroup } from "../db/failures.ts";
 import type { JobSummary } from "../db/job-list.ts";
 import type { NodeSummary } from "../db/overview.ts";
-import type { StepInfo } from "../db/workflows.ts";
-import { relative, table } from "./output.ts";
+import { countsApart } from "../support/task-counts.ts";
+import { counted, relative, table } from "./output.ts";
 
-const SHOWN_CHILDREN = 10;
+const SHOWN_ERRORS = 5;
+/** A lock of a graphile-worker node that is this old is worth a look. */
+const OLD_LOCK_MS = 15 * 60_000;
 
-export function statusView({ depth, tasks, nodes, pauses, countLimit }: Overview): string {
+export function statusView(overview: Overview, errors: readonly ErrorGroup[]): string {
+  const { depth, tasks, nodes, countLimit } = overview;
   const count = (value: number): string =>
     value.toLocaleString("en") + (value >= countLimit ? "+" : "");
-  const rows = tasks.map((task) => [
-    task.task,
-    ...[task.queued, task.scheduled, task.running, task.failed, task.dead].map(count),
-    task.oldestDueAt,
-    task.paused,
-  ]);
-  const head = ["Task", "Queued", "Scheduled", "Running", "Failed", "Dead", "Oldest due", "Paused"];
-  const served = new Set(nodes.flatMap((node) => (node.alive ? node.tasks : [])));
-  const unserved = tasks.filter(({ task, queued }) => queued > 0 && !served.has(task));
+  const rows = tasks
+    .map(countsApart)
+    .map((task) => [
+      task.task,
+      ...[task.queued, task.scheduled, task.running, task.retrying, task.failed, task.dead].map(
+        count,
+      ),
+      task.oldestDueAt,
+      task.paused,
+    ]);
+  const head = [
+    "Task",
+    "Queued",
+    "Scheduled",
+    "Running",
+    "Retrying",
+    "Failed",
+    "Dead",
+    "Oldest due",
+    "Paused",
+  ];
   return [
     `Depth: ${depth.toLocaleString("en")}`,
     table(head, rows, "There are no tasks yet."),
     nodesView(nodes),
-    ...pauses.map(
-      ({ kind, name, pausedAt }) => `The ${kind} "${name}" was paused ${relative(pausedAt)}.`,
-    ),
-    ...unserved.map(
-      ({ task }) => `No live Howdah node has the task "${task}", whose jobs are due.`,
-    ),
+    ...concernsOf(overview),
+    ...errors.slice(0, SHOWN_ERRORS).map(errorLine),
+    ...(errors.length > 0
+      ? ['For all errors, and how to retry their jobs, run "howdah errors".']
+      : []),
   ].join("\n");
+}
+
+function concernsOf({ tasks, nodes, pauses }: Overview): string[] {
+  const served = nodes.flatMap((node) => (node.alive ? node.tasks : []));
+  const isOld = (time: Date | null): boolean =>
+    time !== null && Date.now() - time.getTime() > OLD_LOCK_MS;
+  return [
+    ...pauses.map(
+      ({ kind, name, pausedAt }) =>
+        `The ${kind} "${name}" was paused ${relative(pausedAt)}. "howdah resume" undoes that.`,
+    ),
+    ...tasks
+      .filter(({ task, queued }) => queued > 0 && !served.includes(task))
+      .map(({ task }) => `${noNodeHas(task, served)} Its jobs are due.`),
+    ...nodes
+      .filter(({ kind, oldestLockAt }) => kind === "stock" && isOld(oldestLockAt))
+      .map(
+        ({ id, oldestLockAt }) =>
+          `The node "${id}" took a lock ${relative(oldestLockAt as Date)}. If it is dead, "howdah unlock" frees that.`,
+      ),
+  ];
+}
+
+function errorLine({ task, retrying, failed, dead, example }: ErrorGroup): string {
+  const kinds = Object.entries({ retrying, failed, dead }).filter(([, jobs]) => jobs > 0);
+  return `"${task}" has ${kinds.map(([kind, jobs]) => counted(jobs, `${kind} job`)).join(" and ")}: ${example}`;
 }
 
 export function nodesView(nodes: readonly NodeSummary[]): string {
@@ -48,66 +90,38 @@ export function nodesView(nodes: readonly NodeSummary[]): string {
   return table(head, rows, "No Howdah node is running, and no other holds a lock.");
 }
 
-export function jobsView({ jobs, next }: { jobs: JobSummary[]; next: string | null }): string {
+export function jobsView({ jobs, next, isPartial }: JobPage): string {
   const rows = jobs.map((job) => [
     job.id,
     job.task,
-    job.state,
+    job.retrying ? "retrying" : job.state,
     job.queueName,
     `${job.attempts}/${job.maxAttempts}`,
-    job.finishedAt ?? job.startedAt ?? job.runAt,
-    job.lastError,
+    timeOf(job),
+    job.lastError ?? job.hindrance?.message,
   ]);
-  const page = table(
-    ["Id", "Task", "State", "Queue", "Attempts", "When", "Last error"],
-    rows,
-    "No jobs match.",
-  );
-  return next === null ? page : `${page}\nFor more, add: --cursor ${next}`;
+  const head = ["Id", "Task", "State", "Queue", "Attempts", "When", "Last error, or why it waits"];
+  const page = table(head, rows, isPartial ? "No jobs match so far." : "No jobs match.");
+  if (next === null) return page;
+  return `${page}\n${isPartial ? "The search ran out of time. To go on" : "For more"}, add: --cursor ${next}`;
 }
 
-function stepsView(steps: readonly StepInfo[]): string {
-  const rows = steps.map((step) => [
-    step.name,
-    step.kind,
-    step.state,
-    step.startedAt,
-    step.finishedAt,
-    step.waitingFor ?? (step.value === null ? null : JSON.stringify(step.value)),
-  ]);
-  const children = steps.flatMap(({ name, children: shown, childCount }) => [
-    ...shown
-      .slice(0, SHOWN_CHILDREN)
-      .map(({ id, state, result, error }) => [name, id, state, error ?? JSON.stringify(result)]),
-    ...(childCount > SHOWN_CHILDREN
-      ? [[name, `and ${childCount - SHOWN_CHILDREN} more`, null, null]]
-      : []),
-  ]);
-  return [
-    table(
-      ["Step", "Kind", "State", "Began", "Ended", "Value, or what it waits for"],
-      rows,
-      "No step is stored.",
-    ),
-    ...(children.length > 0
-      ? [table(["Step", "Child", "State", "Result or error"], children, "")]
-      : []),
-  ].join("\n");
+/** Only a job that will run has a time at which it will. */
+function timeOf({ state, finishedAt, startedAt, runAt }: JobSummary): Date | null {
+  return finishedAt ?? startedAt ?? (state === "queued" || state === "scheduled" ? runAt : null);
 }
 
-export function jobView(job: JobInfo): string {
-  const { payload, progress, result, lastError, steps, waitingFor, ...rest } = job;
-  const fields = { ...rest, waitingFor: waitingFor?.join("; ") || null };
-  const lines = Object.entries(fields).flatMap(([name, value]) => {
-    if (value === null) return [];
-    const time = value instanceof Date ? `${value.toISOString()} (${relative(value)})` : undefined;
-    return `${name.padEnd(12)} ${time ?? (typeof value === "string" ? value : JSON.stringify(value))}`;
-  });
-  const blocks = Object.entries({ payload, progress, result }).flatMap(([name, value]) =>
-    value === null ? [] : `\n${name}\n${JSON.stringify(value, null, 2)}`,
-  );
-  if (steps) blocks.push(`\n${stepsView(steps)}`);
-  return [...lines, ...blocks, ...(lastError === null ? [] : [`\nlastError\n${lastError}`])].join(
-    "\n",
-  );
+export function errorsView(groups: readonly ErrorGroup[]): string {
+  const rows = groups.map((group) => [
+    group.errorGroup,
+    group.task,
+    group.retrying,
+    group.failed,
+    group.dead,
+    group.exampleId,
+    group.example,
+  ]);
+  const head = ["Group", "Task", "Retrying", "Failed", "Dead", "Newest job", "Its error"];
+  if (groups.length === 0) return "No job is retrying, failed or dead.";
+  return `${table(head, rows, "")}\nSee a stack with "howdah job ID". Once it is mended: howdah retry --error-group GROUP`;
 }

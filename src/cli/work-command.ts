@@ -6,6 +6,7 @@ import { migrateWith } from "../api/runner.ts";
 import type { Setup } from "../api/setup.ts";
 import { loadTaskFolder } from "../api/task-list.ts";
 import { taskPathOf } from "../tasks/discover.ts";
+import { tracingFor } from "../tracing/tracing.ts";
 
 export interface Modes {
   readonly once?: true;
@@ -21,7 +22,7 @@ export async function work(setup: Setup, modes: Modes): Promise<void> {
     await cleanUp(setup, modes.cleanup);
   } else {
     const { finished } = await startNode(setup, modes.once === true);
-    await finished();
+    await finished().finally(() => tracingFor(setup.settings, setup.logger)?.close());
   }
 }
 

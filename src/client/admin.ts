@@ -3,20 +3,26 @@ import { Timetable } from "../cron/timetable.ts";
 import type { ParsedCronItem } from "../cron/types.ts";
 import { readActivity } from "../db/activity.ts";
 import type { ActivitySample } from "../db/activity.ts";
-import { rescheduleJobs } from "../db/admin.ts";
 import type { Pause } from "../db/controls.ts";
 import type { Queryable } from "../db/database.ts";
+import { groupErrors } from "../db/failures.ts";
+import type { ErrorGroup } from "../db/failures.ts";
 import type { JobInfo } from "../db/job-info.ts";
-import { listJobs } from "../db/job-list.ts";
-import type { JobFilter, JobSummary, Position } from "../db/job-list.ts";
 import * as overview from "../db/overview.ts";
 import type { NodeSummary, QueueSummary, TaskSummary } from "../db/overview.ts";
 import { HowdahError } from "../support/errors.ts";
 import { signal } from "../workflows/signals.ts";
+import { changeJobs, changeMatching, parsePlace } from "./bulk-changes.ts";
+import type { BulkRequest, BulkResult, JobChange, NewPlace } from "./bulk-changes.ts";
 import { controlsOn } from "./controls.ts";
 import type { Controls } from "./controls.ts";
 import { deadLettersOn } from "./dead-letters.ts";
 import type { DeadLetters } from "./dead-letters.ts";
+import { noNodeHas } from "./hindrances.ts";
+import { parseJobFilter } from "./job-filter.ts";
+import type { JobFilter } from "./job-filter.ts";
+import { badCursor, DEFAULT_PAGE, pageOfJobs } from "./job-pages.ts";
+import type { JobPage, Paging } from "./job-pages.ts";
 import { patternText } from "./pattern-text.ts";
 import { getJob } from "./results.ts";
 
@@ -34,12 +40,6 @@ export interface Overview {
   countLimit: number;
 }
 
-export interface Paging {
-  /** The `next` of the page before. */
-  cursor?: string;
-  limit?: number;
-}
-
 export interface ScheduleSummary {
   identifier: string;
   source: "stored" | "crontab";
@@ -52,7 +52,6 @@ export interface ScheduleSummary {
   lastTick: Date | null;
 }
 
-const DEFAULT_PAGE = 50;
 const TICK_HORIZON_MS = 5 * 366 * 86_400_000;
 
 /** What an operator can see and do. The command line and the HTTP API are thin layers over it. */
@@ -93,14 +92,19 @@ export class Admin {
     return { queues, next: queues.length < limit ? null : String(queues.at(-1)?.id) };
   }
 
-  async jobs(query: JobFilter & Paging): Promise<{ jobs: JobSummary[]; next: string | null }> {
-    const { cursor, limit = DEFAULT_PAGE, ...filter } = query;
-    const after = cursor === undefined ? undefined : positionOf(cursor);
-    const { jobs, last } = await listJobs(this.#db, filter, after, limit);
-    return {
-      jobs,
-      next: jobs.length < limit ? null : Buffer.from(JSON.stringify(last)).toString("base64url"),
-    };
+  async jobs({ cursor, limit, ...filter }: JobFilter & Paging): Promise<JobPage> {
+    return pageOfJobs(this.#db, parseJobFilter(filter), { cursor, limit });
+  }
+
+  errors(task: string | undefined): Promise<ErrorGroup[]> {
+    return groupErrors(this.#db, task);
+  }
+
+  /** A warning for each name that looks like a slip. Without a live node, none can be told. */
+  async doubtsAbout(tasks: Iterable<string>): Promise<string[]> {
+    const known = await overview.liveTaskNames(this.#db);
+    const unknown = known.length === 0 ? [] : [...tasks].filter((task) => !known.includes(task));
+    return unknown.map((task) => noNodeHas(task, known));
   }
 
   async signal(id: string, name: string, payload: unknown): Promise<void> {
@@ -111,7 +115,7 @@ export class Admin {
   }
 
   async job(id: string): Promise<JobInfo> {
-    const job = await getJob(this.#db, id);
+    const job = await getJob(this.#db, id, true);
     if (job) return job;
     throw new NotFoundError(
       `There is no job ${id}. One that succeeds is kept only with --keep-completed.`,
@@ -120,14 +124,30 @@ export class Admin {
 
   /** Has a job run now. One without attempts gets them all back. */
   async retry(id: string): Promise<"requeued" | "rescheduled"> {
-    const { state } = await this.job(id);
-    if (state === "dead" && (await this.deadLetters.requeue(id)) > 0) return "requeued";
-    const changes = { runAt: "now", attempts: state === "failed" ? 0 : undefined };
-    const canRun = ["queued", "scheduled", "failed"].includes(state);
-    if (canRun && (await rescheduleJobs(this.#db, [id], changes)).length > 0) return "rescheduled";
+    return (await this.#change("retry", id)).state === "dead" ? "requeued" : "rescheduled";
+  }
+
+  async reschedule(id: string, place: NewPlace): Promise<"rescheduled"> {
+    await this.#change("reschedule", id, place);
+    return "rescheduled";
+  }
+
+  async #change(
+    change: "retry" | "reschedule",
+    id: string,
+    given: NewPlace = {},
+  ): Promise<JobInfo> {
+    const place = parsePlace(change, given);
+    const job = await this.job(id);
+    if ((await changeJobs(this.#db, change, [job], place)) > 0) return job;
+    const state = ["queued", "scheduled"].includes(job.state) ? "no longer waiting" : job.state;
     throw new ConflictError(
-      `Job ${id} cannot be retried: it is ${canRun ? "no longer waiting" : state}.`,
+      `Job ${id} cannot be ${change === "retry" ? "retried" : "rescheduled"}: it is ${state}.`,
     );
+  }
+
+  changeMatching(change: JobChange, request: BulkRequest): Promise<BulkResult> {
+    return changeMatching(this.#db, change, request);
   }
 
   async cancel(id: string): Promise<"cancelled" | "cancelling"> {
@@ -184,18 +204,4 @@ export class Admin {
       .map((tick): ScheduleSummary => ({ ...tick, ...unknown, source: "crontab" }));
     return [...stored, ...crontab.map(summarise), ...others];
   }
-}
-
-function positionOf(cursor: string): Position {
-  try {
-    const position: unknown = JSON.parse(Buffer.from(cursor, "base64url").toString());
-    if (Array.isArray(position) && /^\d{1,19}$/.test(String(position[0]))) return position as never;
-  } catch {
-    // Refused below.
-  }
-  throw badCursor();
-}
-
-function badCursor(): HowdahError {
-  return new HowdahError("The cursor is not the `next` of an earlier page.");
 }

@@ -4,6 +4,7 @@ import { parseFields } from "../config/fields.ts";
 import { duration } from "../config/values.ts";
 import type { Duration } from "../config/values.ts";
 import type { Queryable } from "../db/database.ts";
+import { readFailures } from "../db/failures.ts";
 import { findJob } from "../db/job-info.ts";
 import type { JobInfo } from "../db/job-info.ts";
 import { describeSteps } from "../db/workflows.ts";
@@ -11,6 +12,7 @@ import { backoffDelay } from "../support/backoff.ts";
 import { monotonicNow } from "../support/clock.ts";
 import { HowdahError } from "../support/errors.ts";
 import { WORKFLOW_FLAG } from "../workflows/steps.ts";
+import { withHindrances } from "./hindrances.ts";
 import { checkJobId } from "./ids.ts";
 
 export interface WaitOptions {
@@ -36,9 +38,14 @@ export class JobFailedError extends Error {
 
 const POLLING = { firstMs: 20, maxMs: 500 };
 
-export async function getJob(db: Queryable, id: string): Promise<JobInfo | null> {
-  const job = await findJob(db, checkJobId(id));
-  if (!job?.flags?.[WORKFLOW_FLAG]) return job ?? null;
+/** With `isExact`, for a reader: see `parseExactly`. */
+export async function getJob(db: Queryable, id: string, isExact = false): Promise<JobInfo | null> {
+  const found = await findJob(db, checkJobId(id), isExact);
+  if (found === undefined) return null;
+  const failures = found.lastError === null ? [] : await readFailures(db, id);
+  const [explained] = await withHindrances(db, [found]);
+  const job = { ...found, ...explained, failures };
+  if (!job.flags?.[WORKFLOW_FLAG]) return job;
   const steps = await describeSteps(db, id);
   const waitingFor = job.state === "waiting" ? steps.flatMap((step) => step.waitingFor ?? []) : [];
   return { ...job, steps, waitingFor };

@@ -2,6 +2,7 @@
 // throws an error whose message completes the sentence "The option …".
 
 import { MAX_TIMER_MS } from "../support/clock.ts";
+import { readClearDate } from "./clear-date.ts";
 
 export type Parser<T> = (value: unknown) => T;
 
@@ -180,9 +181,13 @@ function isDateLike(value: unknown): value is Date {
 
 export const date: Parser<Date> = (value) => {
   const parsed =
-    typeof value === "string" || isDateLike(value) ? new Date(value.valueOf()) : undefined;
+    typeof value === "string"
+      ? readClearDate(value)
+      : isDateLike(value) && new Date(value.valueOf());
   if (parsed && !Number.isNaN(parsed.getTime())) return parsed;
-  throw new Error("must be a valid date");
+  throw new Error(
+    "must be a valid date that can be read in only one way, such as 2027-03-04 or 2027-03-04T09:00Z",
+  );
 };
 
 /** Never quotes the value. White space around it, as a file or a Secret often has, is dropped. */

@@ -1,4 +1,6 @@
+import { patternText } from "../client/pattern-text.ts";
 import type { CronEvent } from "../cron/events.ts";
+import { fieldsOf } from "../cron/pattern.ts";
 import { CronScheduler } from "../cron/scheduler.ts";
 import { StoredSchedules } from "../cron/stored.ts";
 import type { ParsedCronItem } from "../cron/types.ts";
@@ -17,6 +19,8 @@ export interface Crontab {
   /** Set if they came from a file. */
   readonly file?: { readonly path: string; readonly read: () => Promise<ParsedCronItem[]> };
 }
+
+const FIELD_NAMES = ["second", "minute", "hour", "day", "month", "weekday"];
 
 /** Schedules the crontab's items together with the stored ones, and follows changes to either. */
 export function cronService(
@@ -49,6 +53,8 @@ export function cronService(
     }
   });
 
+  tellOfSeconds(context);
+
   const services: Service[] = [scheduler, schedules];
   if (settings.watch && file) {
     const reload = async (): Promise<void> => update({ crontab: await file.read() });
@@ -61,6 +67,21 @@ export function cronService(
     },
     stop: () => stopAll(services),
   };
+}
+
+/** One `*` too many makes a daily job hourly, and is no error. */
+function tellOfSeconds({ events, logger }: NodeContext): void {
+  const told = new WeakSet<ParsedCronItem>();
+  events.on("crontabLoaded", (items) => {
+    for (const item of items.filter((each) => fieldsOf(each.match)?.seconds && !told.has(each))) {
+      told.add(item);
+      const words = patternText(item.match)?.split(" ") ?? [];
+      const reading = FIELD_NAMES.map((name, index) => `${name} ${words[index] ?? ""}`).join(", ");
+      logger.info(
+        `The cron entry "${item.identifier}" has six fields, so the first is read as seconds: ${reading}`,
+      );
+    }
+  });
 }
 
 function tellTicks(events: NodeEvents, event: CronEvent): void {

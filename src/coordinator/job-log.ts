@@ -1,9 +1,19 @@
 import type { Logger } from "../support/logger.ts";
+import type { Tracing } from "../tracing/tracing.ts";
 import type { NodeEvents } from "./events.ts";
 
 /** One line for each job that ran. Never its payload. */
-export function logJobs(events: NodeEvents, logger: Logger, logsSuccess: boolean): void {
-  events.on("jobEnded", ({ head, task }, { outcome, stack, trace }, wallMs) => {
+export function logJobs(
+  events: NodeEvents,
+  logger: Logger,
+  logsSuccess: boolean,
+  tracing: Tracing | undefined,
+): void {
+  events.on("jobEnded", ({ head, task, record }, ending, wallMs) => {
+    const { outcome, stack } = ending;
+    const trace =
+      ending.trace ??
+      tracing?.recordLost({ head, record, context: { taskIdentifier: task.name } }, ending, wallMs);
     if (outcome.kind === "done" && !logsSuccess) return;
     const job = `job ${head.id} (${task.name})`;
     const durationMs = Math.round(wallMs * 100) / 100;

@@ -45,6 +45,7 @@ import { IndexBuilder } from "./maintenance/index-builder.ts";
 import { lockRefresher } from "./maintenance/lock-refresher.ts";
 import { policyPublisher } from "./maintenance/policy-publisher.ts";
 import type { PolicyPublisher } from "./maintenance/policy-publisher.ts";
+import { slotAdviser } from "./maintenance/slot-adviser.ts";
 import { StaleLockReset } from "./maintenance/stale-lock-reset.ts";
 import type { NodeOptions } from "./node-options.ts";
 import { PluginObservers } from "./plugin-observers.ts";
@@ -150,7 +151,7 @@ export class Node {
     if (tracing) this.#outer.push({ start: ignore, stop: () => tracing.flush() });
     if (settings.plugins.length > 0) this.#outer.push(new PluginObservers(context));
     prepareHost(context);
-    logJobs(context.events, logger, options.logsSuccess);
+    logJobs(context.events, logger, options.logsSuccess, tracing);
     this.#finished.promise.catch(ignore);
   }
 
@@ -258,7 +259,10 @@ export class Node {
     } else {
       const listener = new Listener(context, cluster, chores);
       this.#cluster.push(staleLocks, activityRecorder(context, chores), listener);
-      this.#inner.push(functionPruner(context, chores));
+      this.#inner.push(
+        functionPruner(context, chores),
+        slotAdviser(context, chores, this.catalog, this.slots),
+      );
       stopOnBreakingRevision(context, chores);
     }
   }

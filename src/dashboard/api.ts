@@ -1,3 +1,4 @@
+import { parseExactly } from "../support/exact-json.ts";
 import { noteServerTime } from "./clock.ts";
 import { withQuery } from "./route.ts";
 import type { Query } from "./route.ts";
@@ -69,7 +70,10 @@ export class Api {
     noteServerTime(response.headers.get("date"));
 
     // A proxy in between may answer with a page of its own.
-    const reply = (await response.json().catch(() => undefined)) as { error?: string } | undefined;
+    const reply = (await response
+      .text()
+      .then(parseExactly)
+      .catch(() => undefined)) as { error?: string } | undefined;
     if (response.ok && reply !== undefined) return reply as Reply;
     const fallback = `The answer (HTTP ${response.status}) did not come from Howdah.`;
     throw new ApiError(response.status, reply?.error ?? fallback);

@@ -1,6 +1,9 @@
+import type { ComponentChildren } from "preact";
+
 import type { Api } from "./api.ts";
 import type { Route } from "./route.ts";
-import type { View } from "./view.ts";
+
+export type View = ComponentChildren;
 
 /** Resolves with the words that tell what it did, or with nothing if the user thought better. */
 export type Change = () => Promise<string | undefined>;

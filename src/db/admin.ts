@@ -1,3 +1,4 @@
+import { onlyRow } from "./database.ts";
 import type { Database, Operation, Queryable } from "./database.ts";
 import type { DbJob } from "./job.ts";
 
@@ -45,6 +46,23 @@ export function rescheduleJobs(
   { runAt, priority, attempts, maxAttempts }: Rescheduling,
 ): Promise<DbJob[]> {
   return db.query(RESCHEDULE, [ids, runAt || null, priority, attempts, maxAttempts || null]);
+}
+
+const COUNT_RESCHEDULED: Operation = {
+  name: "reschedule and count jobs",
+  sql: `select count(*)::integer from (${RESCHEDULE.sql}) as job`,
+};
+
+/** As `rescheduleJobs`, without reading the payloads back. */
+export async function rescheduleAndCount(
+  db: Queryable,
+  ids: readonly string[],
+  { runAt, priority, attempts }: Rescheduling,
+): Promise<number> {
+  if (ids.length === 0) return 0;
+  return onlyRow(
+    await db.query<{ count: number }>(COUNT_RESCHEDULED, [ids, runAt, priority, attempts, null]),
+  ).count;
 }
 
 // Moved by one amount, so that they keep their order.

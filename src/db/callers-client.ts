@@ -28,7 +28,14 @@ async function queryAsText<Row>(
   values: unknown[],
 ): Promise<Row[]> {
   const wrapped = `select '=' || to_json(found)::text as found from (${sql.replace(/\$\d+/g, "$&::text")}) as found`;
-  const reply = await send(schema.render(wrapped), values.map(asText));
+  const reply = await Promise.resolve(send(schema.render(wrapped), values.map(asText))).catch(
+    (error: unknown) => {
+      // Knex begins its message with the statement and its values.
+      if (error instanceof Error)
+        error.message = error.message.replace(/^select '='.*\) as found - /s, "");
+      throw error;
+    },
+  );
   const rows = Array.isArray(reply) ? reply : (reply as { rows?: unknown } | undefined)?.rows;
   if (!Array.isArray(rows)) throw refusal();
   return Array.from(rows, (row: object) => parseRow(Object.values(row)[0] as string) as Row);

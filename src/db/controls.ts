@@ -51,6 +51,18 @@ export async function cancelJob(db: Queryable, id: string): Promise<CancelResult
   return onlyRow(await db.query<{ result: CancelResult }>(CANCEL, [id])).result;
 }
 
+const CANCEL_ALL: Operation = {
+  name: "cancel jobs",
+  sql: `select count, @schema.howdah_cancel_unwanted() from (
+          select count(@schema.howdah_cancel_job(id))::integer from unnest($1::bigint[]) as id
+        ) as cancelled`,
+};
+
+/** Returns how many were in the queue. */
+export async function cancelJobs(db: Queryable, ids: readonly string[]): Promise<number> {
+  return onlyRow(await db.query<{ count: number }>(CANCEL_ALL, [ids])).count;
+}
+
 const TELL_NODES = `returning pg_notify('${CONTROL_CHANNEL}', 'schedules')::text`;
 
 const SAVE_SCHEDULE: Operation = {

@@ -1,4 +1,4 @@
-import type * as pg from "pg";
+import pg from "pg";
 
 import { monotonicNow, settlesWithin } from "../support/clock.ts";
 import type { Logger } from "../support/logger.ts";
@@ -18,6 +18,8 @@ export interface Operation {
   readonly isMigration?: boolean;
   /** The server wrote it, and it is sent as it is. */
   readonly isVerbatim?: boolean;
+  /** Reads its columns of the type `json`, in place of `pg`. */
+  readonly parseJson?: (text: string) => unknown;
 }
 
 export interface Queryable {
@@ -127,7 +129,7 @@ export class Database implements Queryable {
       this.#statements.texts.set(operation, text);
     }
     const name = isPrepared ? `howdah:${this.schema.digest}:${operation.name}` : undefined;
-    return { label: operation.name, config: { text, values, name } };
+    return { label: operation.name, config: { text, values, name, types: typesOf(operation) } };
   }
 
   async #send<Row>(client: pg.PoolClient, discard: () => void, sent: Statement): Promise<Row[]> {
@@ -155,6 +157,16 @@ export class Database implements Queryable {
         "Going on without them; pass --no-prepared-statements (noPreparedStatements) to say so.",
     );
   }
+}
+
+function typesOf({ parseJson }: Operation): pg.CustomTypesConfig | undefined {
+  const { builtins, getTypeParser } = pg.types;
+  return (
+    parseJson && {
+      getTypeParser: (oid: typeof builtins.JSON): unknown =>
+        oid === builtins.JSON ? parseJson : getTypeParser(oid),
+    }
+  );
 }
 
 interface Statements {

@@ -73,7 +73,11 @@ const CHANGES = {
   ),
   delete: adHoc(
     "delete dead letters",
-    `with gone as (delete ${MATCHING} returning 1) select count(*)::integer from gone`,
+    `with gone as (delete ${MATCHING} returning id), forgotten as (
+       delete from @schema.howdah_failures
+       where job_id in (select id from gone) and not exists (select from @schema._private_jobs where id = job_id)
+     )
+     select count(*)::integer from gone`,
   ),
 };
 

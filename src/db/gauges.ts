@@ -1,10 +1,14 @@
 import { onlyRow } from "./database.ts";
 import type { Operation, Queryable } from "./database.ts";
+import { IS_RETRYING } from "./job-info.ts";
+import { COUNT_LIMIT } from "./overview.ts";
 
 export interface QueueGauges {
   readonly depth: number;
   readonly oldestDueSeconds: number;
   readonly oldestTransactionSeconds: number;
+  /** By task. */
+  readonly retrying: Readonly<Record<string, number>>;
 }
 
 // Only a transaction with an id or a snapshot keeps finished jobs from being cleared away.
@@ -20,7 +24,13 @@ const READ_GAUGES: Operation = {
       select greatest(date_part('epoch', now() - min(xact_start)), 0) from pg_stat_activity
       where datname = current_database() and backend_type = 'client backend'
         and (backend_xid is not null or backend_xmin is not null)
-    ) as "oldestTransactionSeconds"`,
+    ) as "oldestTransactionSeconds", (
+      select coalesce(json_object_agg(identifier, (select count(*) from (
+        select from @schema._private_jobs as job where task_id = task.id and ${IS_RETRYING}
+        order by task_id, id limit ${COUNT_LIMIT}
+      ) as jobs)), '{}')
+      from @schema._private_tasks as task where identifier = any ($1)
+    ) as retrying`,
 };
 
 export async function readGauges(db: Queryable, tasks: readonly string[]): Promise<QueueGauges> {

@@ -1,18 +1,38 @@
+import { parseExactly } from "../support/exact-json.ts";
 import type { Operation, Queryable } from "./database.ts";
+import type { Failure } from "./failures.ts";
 import type { StepInfo } from "./workflows.ts";
 
 /**
  * `queued` is due and `scheduled` is not yet. `failed` has no attempts left; `dead` has moved to the
  * dead letters. A workflow is `waiting` for a time, a signal or its children.
  */
-export type JobState =
-  "queued" | "scheduled" | "waiting" | "running" | "completed" | "failed" | "dead" | "cancelled";
+export type JobState = (typeof JOB_STATES)[number];
+
+export const JOB_STATES = [
+  "queued",
+  "scheduled",
+  "waiting",
+  "running",
+  "completed",
+  "failed",
+  "dead",
+  "cancelled",
+] as const;
+
+/** Why a job that is due has not started. */
+export interface Hindrance {
+  reason: "paused" | "no-node" | "queue" | "limit" | "no-slot" | "none";
+  message: string;
+}
 
 /** A job, wherever it is now. */
 export interface JobInfo<Result = unknown> {
   id: string;
   task: string;
   state: JobState;
+  /** It has failed and will be tried again. Its state is then `queued` or `scheduled`. */
+  retrying: boolean;
   payload: unknown;
   queueName: string | null;
   priority: number;
@@ -31,13 +51,16 @@ export interface JobInfo<Result = unknown> {
   durationMs: number | null;
   progress: unknown;
   result: Result | null;
-  /** Only `getJob` gives these, and only for a workflow that has begun. */
+  /** Only `getJob` gives these: the last five failed attempts, newest first; and for a queued job, why it is. */
+  failures?: Failure[];
+  hindrance?: Hindrance;
+  /** Likewise, and only for a workflow that has begun. */
   steps?: StepInfo[];
   waitingFor?: string[];
 }
 
 const COMMON = `
-  job.id::text as id, job.payload, job.priority, job.attempts, job.max_attempts as "maxAttempts",
+  job.id::text as id, job.payload, job.priority, job.max_attempts as "maxAttempts",
   job.key, job.flags, job.last_error as "lastError", job.created_at as "createdAt",
   job.run_at as "runAt", (select progress from @schema.howdah_progress where job_id = job.id)`;
 
@@ -45,9 +68,20 @@ export const IS_WAITING = `job.run_at > now() and job.flags ? 'howdah.workflow' 
   select from @schema.howdah_steps
   where job_id = job.id and state = 'waiting' and (job.run_at = wakes_at or job.run_at >= '9999-01-01'))`;
 
+/** It begins with the predicate of howdah_jobs_retrying. */
+export const IS_RETRYING = `job.last_error is not null and job.attempts > 0 and job.attempts < job.max_attempts
+  and num_nonnulls(job.locked_at) = 0 and (${IS_WAITING}) is not true`;
+
+// A job that fails for good is marked by taking all its attempts, however many it has made.
+const attemptsMade = (isEnded: string): string => `
+  coalesce(case when job.attempts >= job.max_attempts and ${isEnded} then (
+    select case when error = left(job.last_error, 1000) then attempt end from @schema.howdah_failures
+    where job_id = job.id order by failed_at desc limit 1
+  ) end, job.attempts) as attempts`;
+
 /** Each selects the columns of a JobInfo from a table that it calls `job`. */
 export const FROM_QUEUE = `
-  select ${COMMON},
+  select ${COMMON}, ${attemptsMade("job.locked_at is null")}, ${IS_RETRYING} as retrying,
          (select identifier from @schema._private_tasks where id = job.task_id) as task,
          (select queue_name from @schema._private_job_queues where id = job.job_queue_id) as "queueName",
          case
@@ -64,13 +98,15 @@ export const FROM_QUEUE = `
   from @schema._private_jobs as job`;
 
 export const FROM_DEAD_LETTERS = `
-  select ${COMMON}, job.task_identifier as task, job.queue_name as "queueName", 'dead' as state,
+  select ${COMMON}, ${attemptsMade("true")}, false as retrying,
+         job.task_identifier as task, job.queue_name as "queueName", 'dead' as state,
          null as "lockedBy", null::timestamptz as "startedAt", job.failed_at as "finishedAt",
          null::double precision as "durationMs", null::json as result
   from @schema.howdah_dead_letters as job`;
 
 export const FROM_HISTORY = `
-  select ${COMMON}, job.task_identifier as task, job.queue_name as "queueName", job.outcome as state,
+  select ${COMMON}, ${attemptsMade("job.outcome = 'failed'")}, false as retrying,
+         job.task_identifier as task, job.queue_name as "queueName", job.outcome as state,
          null as "lockedBy", job.started_at as "startedAt", job.finished_at as "finishedAt",
          job.duration_ms as "durationMs", job.result
   from @schema.howdah_history as job`;
@@ -85,8 +121,15 @@ const FIND_JOB: Operation = {
     .join(" union all ")} order by "finishedAt" desc nulls first`,
 };
 
-export async function findJob(db: Queryable, id: string): Promise<JobInfo | undefined> {
-  return (await db.query<JobInfo>(FIND_JOB, [id]))[0];
+const FIND_JOB_EXACTLY: Operation = { ...FIND_JOB, parseJson: parseExactly };
+
+/** With `isExact`, its JSON is as `parseExactly` gives it. */
+export async function findJob(
+  db: Queryable,
+  id: string,
+  isExact = false,
+): Promise<JobInfo | undefined> {
+  return (await db.query<JobInfo>(isExact ? FIND_JOB_EXACTLY : FIND_JOB, [id]))[0];
 }
 
 const ALL_QUEUED: Operation = { name: "read all jobs", sql: `${FROM_QUEUE} order by job.id` };

@@ -2,6 +2,7 @@
 
 import { adHoc, onlyRow } from "./database.ts";
 import type { Queryable } from "./database.ts";
+import { IS_RETRYING } from "./job-info.ts";
 
 /** Counts stop here. */
 export const COUNT_LIMIT = 10_000;
@@ -14,6 +15,9 @@ export interface TaskSummary {
   task: string;
   queued: number;
   scheduled: number;
+  /** Those of the queued and scheduled jobs that have failed before; and of these, the queued ones. */
+  retrying: number;
+  retryingDue: number;
   running: number;
   failed: number;
   dead: number;
@@ -70,6 +74,7 @@ const TASKS = adHoc(
      from task
    )
    select identifier as task, ${deepened("queued", DUE)}, ${deepened("scheduled", NOT_DUE)},
+          retries.*,
           least(coalesce(running.count, 0), up_to)::integer as running,
           least(coalesce(failed.count, 0), up_to)::integer as failed,
           (select count(*)::integer from (
@@ -80,7 +85,12 @@ const TASKS = adHoc(
            where stream_task_id = task.id and earliest <= now() and isfinite(earliest)) as "oldestDueAt",
           paused, up_to as "countLimit",
           (select policy from @schema.howdah_task_policies where identifier = task.identifier)
-   from task cross join bound
+   from task cross join bound cross join lateral (
+     select count(*)::integer as retrying, count(*) filter (where ${DUE})::integer as "retryingDue" from (
+       select run_at from @schema._private_jobs as job where task_id = task.id and ${IS_RETRYING}
+       order by task_id, id limit up_to
+     ) as jobs
+   ) as retries
    left join running on running.task_id = task.id left join failed on failed.task_id = task.id
    order by 1`,
 );
@@ -113,7 +123,7 @@ export interface NodeSummary {
   oldestLockAt: Date | null;
 }
 
-const IS_ALIVE = "not is_dead and heartbeat_at + lease_timeout > now()";
+export const IS_ALIVE = "not is_dead and heartbeat_at + lease_timeout > now()";
 
 const NODES = adHoc(
   "summarise nodes",
@@ -138,6 +148,15 @@ const NODES = adHoc(
 
 export function summariseNodes(db: Queryable): Promise<NodeSummary[]> {
   return db.query(NODES);
+}
+
+const LIVE_TASKS = adHoc(
+  "read live tasks",
+  `select distinct jsonb_object_keys(tasks) as name from @schema.howdah_nodes where ${IS_ALIVE}`,
+);
+
+export async function liveTaskNames(db: Queryable): Promise<string[]> {
+  return (await db.query<{ name: string }>(LIVE_TASKS)).map(({ name }) => name);
 }
 
 // A Howdah node is marked dead in the same statement, so that it is fenced if it comes back.

@@ -15,6 +15,8 @@ export interface OutcomeRow {
   readonly keepMs: number;
   readonly onFailure: string;
   readonly isCrashSuspect: boolean;
+  readonly attempt: number;
+  readonly stack: string | undefined;
 }
 
 export interface SettleRequest {
@@ -36,7 +38,7 @@ const SETTLE: Operation = {
     select @schema.howdah_settle($1, $2, $3, array(
       select row(outcome.*)::@schema.howdah_outcome from unnest(
         $8::bigint[], $9::text[], $10::text[], $11::text[], $12::float8[], $13::timestamptz[],
-        $14::json[], $15::float8[], $16::float8[], $17::text[], $18::boolean[]
+        $14::json[], $15::float8[], $16::float8[], $17::text[], $18::boolean[], $19::smallint[], $20::text[]
       ) as outcome
     ), $4, $5, $6, $7)::text[] as busy_ids`,
 };
@@ -59,6 +61,8 @@ const COLUMNS = [
   "keepMs",
   "onFailure",
   "isCrashSuspect",
+  "attempt",
+  "stack",
 ] as const satisfies (keyof OutcomeRow)[];
 
 /** Returns the ids of the jobs that `skipBusy` passed over. */

@@ -1,3 +1,4 @@
+import { codeOf, HowdahError, messageOf } from "../support/errors.ts";
 import { freePort } from "../support/free-port.ts";
 import { createCluster } from "./cluster.ts";
 import { launchServer, type Server } from "./server.ts";
@@ -41,7 +42,12 @@ export async function startPostgres({
   };
 
   try {
-    const port = wantedPort ?? (await freePort());
+    const port = await freePort(wantedPort).catch((error: unknown) => {
+      const cause = codeOf(error) === "EADDRINUSE" ? "another program has it" : messageOf(error);
+      throw new HowdahError(
+        `The database cannot have the port ${wantedPort ?? 0}: ${cause}. Choose another with --db-port.`,
+      );
+    });
     const start = async (): Promise<void> => {
       if (!server?.isRunning()) server = launchServer(cluster, port, settings);
       await server.ready;

@@ -1,6 +1,7 @@
 import { existsSync, readdirSync } from "node:fs";
 import { resolve } from "node:path";
 
+import { libraries } from "../support/commonjs.ts";
 import { HowdahError, messageOf } from "../support/errors.ts";
 import { defaultExport, ModuleLoader } from "../support/modules.ts";
 import { readTextFile } from "../support/text-file.ts";
@@ -49,6 +50,7 @@ function findGiven(base: string): string {
 }
 
 async function load(file: string): Promise<unknown> {
+  if (/\.json5?$/.test(file)) return parseJson(await readTextFile(file), file);
   if (!COMPILED.test(file)) {
     const module = await new ModuleLoader().load(file, "config file");
     return defaultExport(module) ?? module;
@@ -57,6 +59,17 @@ async function load(file: string): Promise<unknown> {
   return loadConfig(file).catch((cause: unknown) => {
     throw new HowdahError(`Cannot load the config file ${file}: ${messageOf(cause)}`, { cause });
   });
+}
+
+function parseJson(text: string, file: string): unknown {
+  try {
+    return libraries.json5().parse(text);
+  } catch (error) {
+    const { lineNumber = 1, columnNumber = 1 } = error as Partial<Record<string, number>>;
+    throw new HowdahError(
+      `Cannot load the config file ${file}:${lineNumber}: it is not JSON, at column ${columnNumber}.`,
+    );
+  }
 }
 
 /** A config file is code, so this only searches its text. A key from an import has no line. */

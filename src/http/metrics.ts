@@ -5,7 +5,7 @@ import type { Queryable } from "../db/database.ts";
 import { readGauges } from "../db/gauges.ts";
 import type { QueueGauges } from "../db/gauges.ts";
 import { monotonicNow, settlesWithin } from "../support/clock.ts";
-import { Counters, Histograms } from "./series.ts";
+import { Counters, Histograms, labelOf } from "./series.ts";
 
 /** A scrape waits this long for the database, and then makes do with a recent reading, or none. */
 const DATABASE_WAIT_MS = 500;
@@ -136,6 +136,17 @@ export class Metrics {
     const recent = (): QueueGauges | undefined =>
       this.#latest && monotonicNow() - this.#latest.at < RECENT_MS ? this.#latest : undefined;
 
+    new Gauge({
+      name: "howdah_jobs_retrying",
+      help: "Jobs in the whole queue that have failed and will be tried again.",
+      labelNames: ["task"],
+      registers: [this.#registry],
+      collect() {
+        this.reset();
+        for (const [task, count] of Object.entries(recent()?.retrying ?? {}))
+          this.set({ task: labelOf(task) }, count);
+      },
+    });
     gauge("ready", "1 if the node can take jobs.", () => Number(node.problem === undefined));
     gauge("rate_limit_store_up", "0 while rate-limited tasks wait for their store.", () =>
       Number(node.rateLimiter.retries.failures === 0),

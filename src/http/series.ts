@@ -3,11 +3,21 @@
 
 import type { Metric, MetricValue } from "prom-client";
 
+import { printable } from "../support/printable.ts";
+
 /** Task names can come from outside, and each label value is a series for ever. */
 const MAX_LABEL_VALUES = 500;
 const OVERFLOW = "(other)";
 
 type Value = MetricValue<string> & { metricName?: string };
+
+/** Control characters are spelt out, so that two names never become one label. The registry escapes a newline. */
+export function labelOf(name: string): string {
+  return printable(
+    name,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+}
 
 abstract class Family<Cell> {
   readonly name: string;
@@ -38,7 +48,9 @@ abstract class Family<Cell> {
   asMetric(): Metric {
     const { name, help, type } = this;
     const values = (): Value[] =>
-      [...this.#cells].flatMap(([value, cell]) => this.valuesOf(cell, { [this.#label]: value }));
+      [...this.#cells].flatMap(([value, cell]) =>
+        this.valuesOf(cell, { [this.#label]: labelOf(value) }),
+      );
     return { name, type, get: () => ({ name, help, type, values: values() }) } as unknown as Metric;
   }
 }

@@ -42,5 +42,8 @@ function readableLine(): (line: string) => string {
   const pretty = prettyFactory({ ignore: "pid,hostname,label,workerId", singleLine: true });
   const revive = (_key: string, value: unknown): unknown =>
     typeof value === "string" ? printable(value) : value;
-  return (line) => pretty(JSON.parse(line, revive));
+  return (line) => {
+    const { stack, ...fields } = JSON.parse(line, revive) as LogMeta;
+    return typeof stack === "string" ? `${pretty(fields)}${stack}\n` : pretty({ ...fields, stack });
+  };
 }

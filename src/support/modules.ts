@@ -9,6 +9,7 @@ import type { createJiti, Jiti } from "jiti";
 import { importUrl, requireFor } from "./commonjs.ts";
 import { refuseStandardDecorators } from "./decorators.ts";
 import { codeOf, HowdahError, messageOf } from "./errors.ts";
+import { locateFault } from "./load-fault.ts";
 import { builtFile, unbundled } from "./package.ts";
 import { decodeText, encodingOf } from "./text-file.ts";
 
@@ -36,10 +37,14 @@ export class ModuleLoader {
     try {
       return await this.#import(path);
     } catch (error) {
-      const line = await this.#lineOf(error, path).catch(() => undefined);
-      const place = line === undefined ? path : `${path}:${line}`;
-      const [cause] = messageOf(error).split("\n");
-      throw new HowdahError(`Cannot load the ${role} ${place}: ${cause?.trim() ?? ""}`, {
+      const fault = await locateFault(error, path, (file) => this.#syntaxErrorLine(file)).catch(
+        () => undefined,
+      );
+      const [cause = ""] = messageOf(error).split("\n");
+      const place = fault?.file === path ? `${path}:${fault.line}` : path;
+      const culprit = fault && fault.file !== path ? `${fault.file}:${fault.line}: ` : "";
+      const stack = fault?.stack ? `\n${fault.stack}` : "";
+      throw new HowdahError(`Cannot load the ${role} ${place}: ${culprit}${cause.trim()}${stack}`, {
         cause: error,
       });
     }
@@ -81,11 +86,8 @@ export class ModuleLoader {
     }));
   }
 
-  async #lineOf(error: unknown, path: string): Promise<string | undefined> {
-    const stack = error instanceof Error ? (error.stack ?? "") : "";
-    const line = stack.split(path)[1]?.match(/^(?:\?\S*?)?:(\d+)/)?.[1];
-    if (line !== undefined || !(error instanceof SyntaxError)) return line;
-    // Node does not tell where an ES module's syntax is wrong. Another parser does.
+  /** Node does not tell where an ES module's syntax is wrong. Another parser does. */
+  async #syntaxErrorLine(path: string): Promise<string | undefined> {
     const source = decodeText(await readFile(path), path);
     const compiled = this.#compiler(path).transform({ source, filename: path });
     return /__JITI_ERROR__.*"line":(\d+)/.exec(compiled)?.[1];

@@ -41,16 +41,34 @@ export function checkPayload({ name, input }: Definition, payload: unknown): unk
   if (input === undefined) return payload;
   const result = input["~standard"].validate(payload);
   return "then" in result
-    ? Promise.resolve(result).then((late) => valueOf(name, late))
-    : valueOf(name, result);
+    ? Promise.resolve(result).then((late) => valueOf(name, late, payload))
+    : valueOf(name, result, payload);
 }
 
 /** Trying again would not make a bad payload good. */
-function valueOf(name: string, result: StandardSchemaV1.Result<unknown>): unknown {
+function valueOf(
+  name: string,
+  result: StandardSchemaV1.Result<unknown>,
+  payload: unknown,
+): unknown {
   if (result.issues === undefined) return result.value;
   const issues = result.issues.slice(0, MAX_ISSUES).map(({ path = [], message }) => {
-    const field = path.map((step) => String(typeof step === "object" ? step.key : step)).join(".");
-    return field === "" ? message : `${field}: ${message}`;
+    const keys = path.map((step) => (typeof step === "object" ? step.key : step));
+    const value = keys.reduce<unknown>(
+      (outer, key) => Reflect.get(Object(outer) as object, key),
+      payload,
+    );
+    const text = withoutValue(message, value);
+    return keys.length === 0 ? text : `${keys.map(String).join(".")}: ${text}`;
   });
   throw new NonRetryableError(`Invalid payload for "${name}": ${issues.join("; ")}`);
+}
+
+/** Many validators quote what they refuse, and the message will be logged. */
+function withoutValue(message: string, value: unknown): string {
+  if (typeof value !== "string") return message;
+  return [`'${value}'`, `"${value}"`, JSON.stringify(value)].reduce(
+    (text, quoted) => text.replaceAll(quoted, "another value"),
+    message,
+  );
 }

@@ -68,13 +68,25 @@ export async function findTaskFiles(
   const path = taskPathOf(settings);
   const byName = new Map<string, Candidate[]>();
   try {
-    for await (const [name, file] of walk(path, [], logger))
+    for await (const [name, file] of walk(path, [], logger)) {
       byName.set(name, [...(byName.get(name) ?? []), file]);
+      if (hasDottedName(file) && !settings.fileExtensions.includes(file.extension)) {
+        logger.warn(
+          `Passing over ${file.fullPath}: a task's name ends at the first dot. Use _, - or a folder.`,
+        );
+      }
+    }
   } catch (error) {
     const cause = existsSync(path) ? messageOf(error) : "it does not exist";
     throw new HowdahError(`Cannot read the task folder ${path}: ${cause}. Set it with --tasks.`);
   }
   return byName;
+}
+
+/** Such as send.email.mjs, but not the files that usually lie beside a task. An executable one is a task. */
+function hasDottedName({ extension, stats }: Candidate): boolean {
+  const isCompanion = /\.(d|test|spec|types?|mock|config)\./.test(extension);
+  return /.\.[cm]?[jt]sx?$/.test(extension) && !isCompanion && (stats.mode & 0o111) === 0;
 }
 
 export function chooseFile(

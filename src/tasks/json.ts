@@ -1,4 +1,5 @@
 import { HowdahError, messageOf } from "../support/errors.ts";
+import { stringifyExactly } from "../support/exact-json.ts";
 
 export const MAX_RESULT_BYTES = 1024 * 1024;
 export const MAX_PROGRESS_BYTES = 64 * 1024;
@@ -7,7 +8,7 @@ export const MAX_PROGRESS_BYTES = 64 * 1024;
 export function toJson(value: unknown, subject: string, maxBytes: number): string {
   let text: unknown;
   try {
-    text = JSON.stringify(value);
+    text = stringifyExactly(value);
   } catch (error) {
     throw new HowdahError(`${subject} is not JSON: ${messageOf(error)}`);
   }

@@ -3,6 +3,7 @@ import { readRareFields } from "../db/job-record.ts";
 import type { JobHead } from "../db/job-record.ts";
 import { messageOf } from "../support/errors.ts";
 import type { TraceIds } from "../support/logger.ts";
+import { stackOf } from "../support/stack.ts";
 import { curveIn, DEFAULT_CURVE, delayOn } from "./backoff.ts";
 import type { BackoffFunction, Curve } from "./backoff.ts";
 import { wishOf } from "./errors.ts";
@@ -31,7 +32,7 @@ export type Outcome =
 export interface Ending {
   readonly outcome: Outcome;
   readonly thrown?: unknown;
-  /** The frames of its stack, for the log. */
+  /** The frames of its stack, and its causes. */
   readonly stack?: string;
   readonly batchErrors?: unknown[];
   readonly trace?: TraceIds;
@@ -59,7 +60,8 @@ export function failure(job: Attempt, thrown: unknown, payload?: string): Ending
   const error = storable(messageOf(thrown));
   const fields = { ...timing, error, payload };
   const outcome: Outcome = isLast ? { ...fields, kind: "failed" } : { ...fields, kind: "retry" };
-  return { outcome, thrown, stack: stackOf(thrown) };
+  const stack = stackOf(thrown);
+  return { outcome, thrown, stack: stack && storable(stack) };
 }
 
 /** A job with `maxAttempts: 1` must never start twice, even through no fault of its own. */
@@ -90,12 +92,4 @@ function storable(message: string): string {
     message.length > MAX_ERROR_LENGTH ? `${message.slice(0, MAX_ERROR_LENGTH)}…` : message;
   // PostgreSQL's text cannot hold NUL.
   return text.replaceAll("\0", "\uFFFD") || "(an error without a message)";
-}
-
-function stackOf(thrown: unknown): string | undefined {
-  try {
-    return (thrown as Error | undefined)?.stack?.match(/^ +at .*$/gm)?.join("\n");
-  } catch {
-    return undefined;
-  }
 }

@@ -24,8 +24,10 @@ export interface TracingSettings {
 export interface TracedJob {
   readonly record: string;
   readonly head: JobHead;
-  readonly context: JobContext;
+  readonly context: Pick<JobContext, "taskIdentifier">;
 }
+
+type Sdk = Partial<Record<"forceFlush" | "shutdown", () => unknown>>;
 
 const FLUSH_MS = 5_000;
 
@@ -59,15 +61,14 @@ function loadApi(): typeof Api {
 
 export class Tracing {
   readonly #api: typeof Api;
-  readonly #tracer: Api.Tracer;
   readonly #isLinked: boolean;
   readonly #logger: Logger;
   readonly #running = new Map<TracedJob, Api.Span>();
-  #hasLookedForSdk = false;
+  #lazyTracer: Api.Tracer | undefined;
+  #hasWarned = false;
 
   constructor(api: typeof Api, isLinked: boolean, logger: Logger) {
     this.#api = api;
-    this.#tracer = api.trace.getTracer("howdah", VERSION);
     this.#isLinked = isLinked;
     this.#logger = logger;
   }
@@ -109,8 +110,7 @@ export class Tracing {
       }
       return rows;
     } catch (error) {
-      // Not its message: a library may quote the statement's values there.
-      for (const span of spans) this.#fail(span, error, undefined);
+      for (const span of spans) this.#fail(span, error);
       throw error;
     } finally {
       for (const span of spans) span.end();
@@ -118,7 +118,7 @@ export class Tracing {
   }
 
   /** Runs a handler under its job's span, which lasts until `end`. */
-  process<Job extends TracedJob, T>(job: Job, run: (job: Job) => T): T {
+  process<Job extends TracedJob, T>(job: Job, run: (job: Job) => T, startTime?: number): T {
     const { context, trace, ROOT_CONTEXT, SpanKind } = this.#api;
     const sender = readTraceFlag(this.#api, readRareFields(job.record).flags);
     // Inline, the active context is whatever happened to start the node.
@@ -126,6 +126,7 @@ export class Tracing {
       sender && !this.#isLinked ? trace.setSpanContext(ROOT_CONTEXT, sender) : ROOT_CONTEXT;
     const options = {
       kind: SpanKind.CONSUMER,
+      startTime,
       links: sender ? [{ context: sender }] : [],
       attributes: { "messaging.message.id": job.head.id, "howdah.job.attempt": job.head.attempts },
     };
@@ -141,9 +142,14 @@ export class Tracing {
     this.#running.delete(job);
     const { outcome, thrown } = ending;
     span.setAttribute("howdah.job.outcome", OUTCOMES[outcome.kind]);
-    if ("error" in outcome) this.#fail(span, thrown, outcome.error);
+    if ("error" in outcome) this.#fail(span, thrown);
     span.end();
     return trace ? { ...ending, trace } : ending;
+  }
+
+  /** Makes up for the span of a job whose thread died, or was ended, under it. */
+  recordLost(job: TracedJob, ending: Ending, ranMs: number): TraceIds | undefined {
+    return this.process(job, () => this.end(job, ending).trace, Date.now() - ranMs);
   }
 
   idsOf(job: TracedJob): TraceIds | undefined {
@@ -168,7 +174,7 @@ export class Tracing {
           return await work();
         } catch (error) {
           if (isWait(error)) span.setAttribute("howdah.step.waits", true);
-          else this.#fail(span, error, messageOf(error));
+          else this.#fail(span, error);
           throw error;
         } finally {
           span.end();
@@ -187,14 +193,26 @@ export class Tracing {
   }
 
   /** Has the SDK export what it has gathered on this thread. It never rejects. */
-  async flush(): Promise<void> {
-    const flushing = Promise.resolve(this.#provider().forceFlush?.()).catch((error: unknown) =>
-      this.#logger.warn(`Cannot export the last spans: ${messageOf(error)}`),
-    );
-    await settlesWithin(flushing, FLUSH_MS);
+  flush(): Promise<void> {
+    return this.#askSdk("forceFlush");
   }
 
-  #provider(): { forceFlush?: () => unknown } {
+  /** For a thread or a process that is ours to end. Only this also waits for an export that is under way. */
+  async close(): Promise<void> {
+    await this.#askSdk("forceFlush", "shutdown");
+  }
+
+  async #askSdk(...methods: (keyof Sdk)[]): Promise<void> {
+    const ask = async (): Promise<void> => {
+      for (const method of methods) await this.#provider()[method]?.();
+    };
+    const asked = ask().catch((error: unknown) =>
+      this.#logger.warn(`Cannot export the last spans: ${messageOf(error)}`),
+    );
+    await settlesWithin(asked, FLUSH_MS);
+  }
+
+  #provider(): Sdk {
     const provider = this.#api.trace.getTracerProvider() as Partial<Api.ProxyTracerProvider>;
     return (provider.getDelegate?.() ?? provider) as object;
   }
@@ -205,7 +223,6 @@ export class Tracing {
     options: Api.SpanOptions,
     parent?: Api.Context,
   ): Api.Span {
-    if (!this.#hasLookedForSdk) this.#lookForSdk();
     const attributes = {
       "messaging.system": "howdah",
       "messaging.operation.name": operation,
@@ -216,17 +233,23 @@ export class Tracing {
     return this.#tracer.startSpan(`${operation} ${task}`, { ...options, attributes }, parent);
   }
 
-  #lookForSdk(): void {
-    this.#hasLookedForSdk = true;
-    if (this.#provider().constructor.name !== "NoopTracerProvider") return;
-    this.#logger.warn(
-      "Tracing is on, but no OpenTelemetry SDK is registered here, so no spans are made. " +
-        "Load yours with node --import, which also reaches the threads.",
-    );
+  /** As late as possible, since the application may register its SDK after it has started Howdah. */
+  get #tracer(): Api.Tracer {
+    if (this.#lazyTracer ?? this.#provider().constructor.name !== "NoopTracerProvider")
+      return (this.#lazyTracer ??= this.#api.trace.getTracer("howdah", VERSION));
+    if (!this.#hasWarned) {
+      this.#logger.warn(
+        "Tracing is on, but no OpenTelemetry SDK is registered here, so no spans are made. " +
+          "Load yours with node --import, which also reaches the threads.",
+      );
+    }
+    this.#hasWarned = true;
+    return this.#api.trace.getTracer("howdah", VERSION);
   }
 
-  #fail(span: Api.Span, thrown: unknown, message: string | undefined): void {
+  /** Without the error's message, which may quote a payload. */
+  #fail(span: Api.Span, thrown: unknown): void {
     span.setAttribute("error.type", thrown instanceof Error ? thrown.name : "_OTHER");
-    span.setStatus({ code: this.#api.SpanStatusCode.ERROR, message });
+    span.setStatus({ code: this.#api.SpanStatusCode.ERROR });
   }
 }

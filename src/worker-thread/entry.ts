@@ -43,6 +43,8 @@ export async function setUp(setup: ThreadSetup): Promise<SetupResult> {
   setup.port.on("message", (order: Order) => {
     if (order.type === "permit-granted" || order.type === "permit-recalled") pool?.obey(order);
     else runner?.obey(order);
+    // If the job does not stop, this thread will be ended without notice.
+    if (order.type === "abort") void tracing?.flush();
   });
 
   try {
@@ -114,8 +116,9 @@ function leftoverWatcher(send: (report: Report) => void): LeftoverWatcher {
 }
 
 export async function close(): Promise<void> {
-  await loaded?.close();
-  await tracing?.flush();
+  // A teardown may take all the time that there is.
+  await Promise.all([tracing?.flush(), loaded?.close()]);
+  await tracing?.close();
   // Output may still wait behind what a preloaded module wrote, which goes Node's own way.
   const flushed = [process.stdout, process.stderr].map(
     (stream) => new Promise((resolve) => stream.write("", resolve)),

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 
-import { defineWorkflow, makeAdminHandler } from "howdah";
+import { defineTask, defineWorkflow, makeAdminHandler } from "howdah";
 import { expect, onTestFinished, test } from "vitest";
 
 import { proxied } from "../support/network.ts";
@@ -12,7 +12,7 @@ import { until } from "../support/wait.ts";
 import { afterUpdates, button, hasFocus, link, signIn, tabTo, useBrowser } from "./browser.ts";
 
 const TOKENS = { adminToken: "full-access", adminReadOnlyToken: "looking-only" };
-const PAGES = ["", "tasks", "jobs", "jobs/1", "dead-letters", "nodes", "schedules"];
+const PAGES = ["", "tasks", "jobs", "jobs/1", "errors", "dead-letters", "nodes", "schedules"];
 
 async function serve(db, options = {}) {
   const node = await startNode(db, { http: "127.0.0.1:0", taskList: {}, ...TOKENS, ...options });
@@ -125,6 +125,53 @@ describeWithProgram("chromium", "the dashboard", (chromium) => {
     await button(page.getByRole("dialog"), "Requeue").click();
     await page.getByText("No dead letters").waitFor();
     await queue.drained();
+  });
+
+  test("retrying jobs need attention, show their stack, and are retried by their error", async () => {
+    const queue = await testQueue();
+    let isBroken = true;
+    const run = ({ n }) => {
+      if (isBroken) throw new Error(`No order ${n}`, { cause: new Error("The socket closed") });
+    };
+    await queue.add(
+      times(3, (n) => ({ task: "charge", payload: { n } })),
+      { task: "chrage" },
+    );
+    const url = await serve(queue, {
+      taskList: { charge: defineTask("charge", { run, backoff: () => "1h" }) },
+    });
+    await until(async () => (await queue.count("@schema.howdah_failures")) === 3);
+    const page = await signedIn(url);
+    expect(await page.locator(".chart canvas").count()).toBe(2);
+
+    await page
+      .getByRole("link", { name: "charge has 3 jobs that will be tried again: No order 2" })
+      .click();
+    await link(page, "#1 charge").click();
+    const region = (name) => page.getByRole("region", { name });
+    expect(await region("Last error").innerText()).toMatch(
+      /No order 0\n +at [^]*Caused by: Error: The socket closed/,
+    );
+    expect(await region("Failed attempts").innerText()).toContain("Attempt 1: No order 0");
+    await visit(page, "jobs/4");
+    expect(await region("Why it has not started").innerText()).toContain('Did you mean "charge"?');
+
+    await visit(page, "jobs?payload=n=1");
+    await button(page, "Reschedule all").click();
+    await page.getByLabel("Run at").fill("2999-01-01T09:00");
+    await button(
+      page.getByRole("dialog", { name: "Reschedule 1 job?" }),
+      "Reschedule them",
+    ).click();
+    await page.getByText("Rescheduled 1 job.").waitFor();
+    expect(await queue.count("@schema.jobs where run_at > '2998-01-01'")).toBe(1);
+
+    isBroken = false;
+    await link(page, "Errors").click();
+    await link(page, "No order 2").click();
+    await button(page, "Retry all").click();
+    await button(page.getByRole("dialog", { name: "Retry 3 jobs?" }), "Retry them").click();
+    await afterUpdates(page, page.getByText("No jobs match"));
   });
 
   test("under a path prefix, it refuses wrong tokens and keeps a right one while it is good", async () => {

@@ -41,13 +41,14 @@ function tracedApplication() {
         await addJobs([1, 2].map(() => ({ identifier: "fails", payload, maxAttempts: 1 })));
         await addJob("flow", payload);
       };`,
-    "tasks/fails.mjs": `export default () => { throw new RangeError("Too far"); };`,
+    "tasks/fails.mjs": `export default () => { throw new RangeError("Not s3cret"); };`,
     "tasks/flow.mjs": `
       import { defineWorkflow } from "howdah";
       export default defineWorkflow("flow", { async run(_, { step }) {
         await step.run("charge", () => 1);
         await step.call("label", "part", {});
       } });`,
+    "tasks/dies.mjs": "export default () => process.exit(3);",
     "tasks/part.mjs": "export default () => {};",
   });
   return {
@@ -124,7 +125,7 @@ test.each(["0", "2"])(
     });
     expect(named("send fails").attributes["messaging.batch.message_count"]).toBe(2);
     expect(named("process fails")).toMatchObject({
-      status: { code: 2, message: "Too far" },
+      status: { code: 2 },
       attributes: { "error.type": "RangeError", "howdah.job.outcome": "failed" },
     });
     expect(named("step label").status.code).toBe(0);
@@ -177,4 +178,12 @@ test("without an SDK a node says so, and its jobs get no flag", async () => {
   expect((await node.addJob("any", {})).flags).toBeNull();
   expect(node.logged(/no OpenTelemetry SDK/)).toHaveLength(1);
   expect((await (await utilsFor(queue)).addJob("any", {})).flags).toBeNull();
+});
+
+test("a job whose thread dies still gets its span", async () => {
+  const queue = await testQueue();
+  const { flags, env, spans } = tracedApplication();
+  await queue.add({ task: "dies", flags: [FLAG], maxAttempts: 1 });
+  await howdah([...flagsFor(queue), ...flags, "--once", "--tracing"], { env }).exited;
+  expect(spans()).toMatchObject([{ name: "process dies", parent: CALLER, status: { code: 2 } }]);
 });

@@ -61,6 +61,11 @@ test.each(Object.keys(LIBRARIES))(
     await expect(undone).rejects.toThrow("Undo it");
     expect(await queue.count("@schema.jobs")).toBe(0);
 
+    const refused = transaction((client) =>
+      utils.addJob("any", "s3cret", { client, jobKey: "k", jobKeyMode: "none" }),
+    );
+    await expect(refused).rejects.toThrow(/^(?![^]*s3cret)[^]*job_key_mode/);
+
     const added = await transaction(async (client) => {
       const jobs = await addAll(client);
       expect(await queue.count("@schema.jobs")).toBe(0);

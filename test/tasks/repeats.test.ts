@@ -118,13 +118,28 @@ test("a key decides what is a repeat, and an add that is rolled back does not co
   );
 });
 
-test("bulk adds of the same events in opposite orders add each once", async () => {
-  const { utils } = await withTask({ unique: { within: "1h" } });
-  const specs = times(500, (n) => ({ identifier: "it", payload: { n } }));
-  const jobs = await Promise.all([utils.addJobs(specs), utils.addJobs(specs.toReversed())]);
-  expect(jobs[1].map(({ id }) => id)).toEqual(jobs[0].map(({ id }) => id).toReversed());
-  expect(jobs.flat().filter((job) => !job.is_duplicate)).toHaveLength(500);
+test("a debounced job that has failed waits again", async () => {
+  const { utils, queue } = await withTask({
+    jobKeyPath: "doc",
+    debounce: { wait: "10m", max: "20m" },
+  });
+  await utils.addJob("it", { doc: 1 });
+  await queue.query(
+    "update @schema._private_jobs set attempts = 1, created_at = now() - interval '1h'",
+  );
+  expect(minutesAway(await utils.addJob("it", { doc: 1 }))).toBe(10);
 });
+
+test.each([{}, { queueName: "q" }])(
+  "bulk adds of the same events in opposite orders add each once, with %j",
+  async (options) => {
+    const { utils } = await withTask({ unique: { within: "1h" }, ...options });
+    const specs = times(500, (n) => ({ identifier: "it", payload: { n } }));
+    const jobs = await Promise.all([utils.addJobs(specs), utils.addJobs(specs.toReversed())]);
+    expect(jobs[1].map(({ id }) => id)).toEqual(jobs[0].map(({ id }) => id).toReversed());
+    expect(jobs.flat().filter((job) => !job.is_duplicate)).toHaveLength(500);
+  },
+);
 
 test("a window's record is pruned", async () => {
   const { utils, queue } = await withTask({ unique: { within: "100ms" } });

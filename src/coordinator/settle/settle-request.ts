@@ -40,7 +40,13 @@ export function contentsOf(results: readonly Result[]): Contents {
   for (const result of results) {
     const { head, task, run } = result.job;
     const { outcome } = result.ending;
-    if (outcome.kind === "done" && task.handling.keepMs === 0 && !outcome.isInWorkflow)
+    // After a first attempt there may be failures to delete.
+    if (
+      outcome.kind === "done" &&
+      task.handling.keepMs === 0 &&
+      !outcome.isInWorkflow &&
+      head.attempts === 1
+    )
       doneIds.push(head.id);
     else outcomes.push(rowOf(result));
     freesCapacity ||= task.policy?.concurrency !== undefined;
@@ -79,6 +85,8 @@ function rowOf({ job: { head, task, record }, ending, ranMs, form }: Result): Ou
     keepMs: task.handling.keepMs,
     onFailure: task.handling.onFailure,
     isCrashSuspect: "isCrashSuspect" in outcome,
+    attempt: head.attempts,
+    stack: encode(ending.stack),
   };
 }
 

@@ -1,19 +1,21 @@
 import type { Page } from "../page.ts";
-import { empty } from "../parts/basics.ts";
+import { empty } from "../parts/basics.tsx";
 import type { Route } from "../route.ts";
-import { deadLettersPage } from "./dead-letters.ts";
-import { jobPage } from "./job.ts";
-import { jobsPage } from "./jobs.ts";
-import { nodesPage } from "./nodes.ts";
-import { overviewPage } from "./overview.ts";
-import { schedulesPage } from "./schedules.ts";
-import { tasksPage } from "./tasks.ts";
+import { deadLettersPage } from "./dead-letters.tsx";
+import { errorsPage } from "./errors.tsx";
+import { jobPage } from "./job.tsx";
+import { jobsPage } from "./jobs.tsx";
+import { nodesPage } from "./nodes.tsx";
+import { overviewPage } from "./overview.tsx";
+import { schedulesPage } from "./schedules.tsx";
+import { tasksPage } from "./tasks.tsx";
 
 /** In the order of the navigation. */
 export const SECTIONS = new Map<string, Page>([
   ["", overviewPage],
   ["tasks", tasksPage],
   ["jobs", jobsPage],
+  ["errors", errorsPage],
   ["dead-letters", deadLettersPage],
   ["nodes", nodesPage],
   ["schedules", schedulesPage],

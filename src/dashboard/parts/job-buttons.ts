@@ -1,8 +1,7 @@
-import type { Change, Context } from "../page.ts";
+import type { Change, Context, View } from "../page.ts";
 import type { ListedJob } from "../replies.ts";
-import type { View } from "../view.ts";
-import { actions, changeButton } from "./basics.ts";
-import { confirmed } from "./confirm.ts";
+import { actions, changeButton } from "./basics.tsx";
+import { confirmed } from "./confirm.tsx";
 
 /** What can be done to a job in its present state. */
 export function jobButtons(context: Context, job: ListedJob): View {

@@ -1,9 +1,14 @@
 import { createHash, timingSafeEqual } from "node:crypto";
+import type { IncomingMessage } from "node:http";
+import { finished } from "node:stream/promises";
 
 import swagger from "@fastify/swagger";
 import fastify from "fastify";
 import type { FastifyInstance, FastifyRequest } from "fastify";
 
+import { settlesWithin } from "../../support/clock.ts";
+import { ignore } from "../../support/deferred.ts";
+import { parseExactly, stringifyExactly } from "../../support/exact-json.ts";
 import type { Logger } from "../../support/logger.ts";
 import { VERSION } from "../../support/package.ts";
 import { CLUSTER_ROUTES } from "./cluster-routes.ts";
@@ -17,6 +22,8 @@ export interface Tokens {
   readonly admin: string | undefined;
   readonly readOnly: string | undefined;
 }
+
+const DRAIN_MS = 10_000;
 
 const HEADERS = {
   "content-security-policy":
@@ -35,20 +42,19 @@ export async function makeApp(
 ): Promise<FastifyInstance> {
   const app = fastify({
     bodyLimit: MAX_BODY_BYTES,
-    // A payload is only ever stored, whatever its keys are called.
-    onProtoPoisoning: "ignore",
-    onConstructorPoisoning: "ignore",
     routerOptions: { maxParamLength: 2_000 },
     ajv: { customOptions: { removeAdditional: false, coerceTypes: false } },
   });
   // Reply schemas only describe. What is sent is the plain JSON of the value.
-  app.setSerializerCompiler(() => (value) => JSON.stringify(value));
+  app.setSerializerCompiler(() => (value) => stringifyExactly(value));
+  keepLongNumbers(app);
   app.addHook("onRequest", (_request, response, done) => {
     response.headers(HEADERS);
     done();
   });
-  app.setErrorHandler((thrown, request, response) => {
+  app.setErrorHandler(async (thrown, request, response) => {
     const { status, ...body } = replyTo(thrown);
+    if (status === 413) await drain(request.raw);
     if (status === 500)
       logger.error(`${request.routeOptions.url ?? "A request"} failed: ${body.error}`);
     return response.code(status).send(body);
@@ -74,6 +80,25 @@ export async function makeApp(
   await serveDashboard(app);
   await app.ready();
   return app;
+}
+
+function keepLongNumbers(app: FastifyInstance): void {
+  // A payload is only ever stored, whatever its keys are called.
+  const check = app.getDefaultJsonParser("ignore", "ignore");
+  app.addContentTypeParser(
+    "application/json",
+    { parseAs: "string" },
+    (request, text: string, done) => {
+      void check(request, text, (error) =>
+        error ? done(error) : done(null, parseExactly(text.replace(/^\uFEFF/, ""))),
+      );
+    },
+  );
+}
+
+/** A client that is still sending when the connection closes sees a broken pipe, and not the reply. */
+async function drain(request: IncomingMessage): Promise<void> {
+  await settlesWithin(finished(request.resume()).catch(ignore), DRAIN_MS);
 }
 
 function addApi(api: FastifyInstance, backend: Backend, tokens: Tokens): void {

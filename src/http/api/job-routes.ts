@@ -1,5 +1,4 @@
 import { NotFoundError } from "../../client/admin.ts";
-import type { JobState } from "../../db/job-info.ts";
 import { pagingOf } from "./route.ts";
 import type { Route } from "./route.ts";
 import * as schemas from "./schemas.ts";
@@ -15,20 +14,43 @@ const jobRoutes: Route[] = [
     reply: reply("The job is stored, or with isDuplicate was a repeat of the job with this id", {
       id: jobId,
       isDuplicate: schemas.boolean,
+      warning: text,
     }),
-    async handle({ producer }, { body: { task, payload, ...spec } }) {
+    async handle({ producer, admin }, { body: { task, payload, ...spec } }) {
       const job = await producer.addJob(task, payload, spec);
-      return { id: job.id, isDuplicate: job.is_duplicate };
+      // The job is stored, so nothing may fail the request now.
+      const [warning] = await admin.doubtsAbout([job.task_identifier]).catch(() => []);
+      return { id: job.id, isDuplicate: job.is_duplicate, warning };
     },
   },
   {
     method: "GET",
     path: "/jobs",
-    summary: "List jobs: waiting ones in starting order, others newest first",
-    query: object({ state: schemas.state, task: name, queueName: name, ...paging }),
+    summary:
+      "List or search jobs: a plain list of waiting ones in starting order, others newest first",
+    query: object({
+      ...schemas.jobFilter,
+      retrying: { ...text, enum: ["true", "false"] },
+      ...paging,
+    }),
     reply: schemas.jobPage,
-    handle: ({ admin }, { query }) =>
-      admin.jobs({ ...query, ...pagingOf(query), state: query.state as JobState | undefined }),
+    handle: ({ admin }, { query }) => admin.jobs({ ...query, ...pagingOf(query) }),
+  },
+  ...(["retry", "reschedule", "cancel"] as const).map((change): Route => ({
+    method: "POST",
+    path: `/jobs/${change}`,
+    summary: `${change.charAt(0).toUpperCase()}${change.slice(1)} the jobs that match`,
+    body: object({ ...schemas.bulkRequest, ...(change === "reschedule" && schemas.newPlace) }),
+    reply: schemas.bulkResult,
+    handle: ({ admin }, { body }) => admin.changeMatching(change, body),
+  })),
+  {
+    method: "GET",
+    path: "/errors",
+    summary: "Retrying, failed and dead jobs, grouped by task and error",
+    query: object({ task: name }),
+    reply: reply("The largest groups", { groups: list(schemas.errorGroup) }),
+    handle: async ({ admin }, { query }) => ({ groups: await admin.errors(query.task) }),
   },
   {
     method: "GET",
@@ -45,6 +67,17 @@ const jobRoutes: Route[] = [
     id: jobId,
     reply: reply("requeued or rescheduled", { result: text }),
     handle: async ({ admin }, { params }) => ({ result: await admin.retry(params.id) }),
+  },
+  {
+    method: "POST",
+    path: "/jobs/:id/reschedule",
+    summary: "Give a waiting job another time or priority",
+    id: jobId,
+    body: object(schemas.newPlace),
+    reply: reply("rescheduled", { result: text }),
+    handle: async ({ admin }, { params, body }) => ({
+      result: await admin.reschedule(params.id, body),
+    }),
   },
   {
     method: "POST",

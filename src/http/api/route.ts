@@ -1,4 +1,5 @@
-import type { Admin, Paging } from "../../client/admin.ts";
+import type { Admin } from "../../client/admin.ts";
+import type { Paging } from "../../client/job-pages.ts";
 import type { Producer } from "../../client/add-jobs.ts";
 import type { ParsedCronItem } from "../../cron/types.ts";
 import type { Tracing } from "../../tracing/tracing.ts";

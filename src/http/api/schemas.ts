@@ -1,5 +1,7 @@
 // The API's JSON Schemas. They check requests, and are what its OpenAPI description is made from.
 
+import { FILTER_STATES } from "../../client/job-filter.ts";
+import { JOB_STATES } from "../../db/job-info.ts";
 import { Priority } from "../../tasks/priority.ts";
 
 type Schema = Record<string, unknown>;
@@ -29,10 +31,7 @@ export const jobId: Schema = { type: "string", pattern: "^\\d{1,19}$" };
 export const next: Schema = orNull({ type: "string", description: "The cursor of the next page" });
 const time: Schema = { type: "string", format: "date-time" };
 const anyJson: Schema = { description: "Any JSON" };
-export const state: Schema = {
-  type: "string",
-  enum: ["queued", "scheduled", "waiting", "running", "completed", "failed", "dead", "cancelled"],
-};
+const state: Schema = { type: "string", enum: JOB_STATES };
 
 export const paging = {
   cursor: { type: "string", maxLength: 200 },
@@ -45,18 +44,57 @@ export const paging = {
 
 export const error = reply("What is wrong", { error: text, field: text });
 
+const priority: Schema = {
+  oneOf: [
+    { type: "integer", minimum: -32_768, maximum: 32_767 },
+    { type: "string", enum: Object.keys(Priority) },
+  ],
+};
+const phrase: Schema = { ...name, maxLength: 1_000 };
+
+export const jobFilter = {
+  state: { type: "string", enum: FILTER_STATES },
+  task: name,
+  queueName: name,
+  key: phrase,
+  error: { ...phrase, description: "Text in the last error, in any case" },
+  errorGroup: { ...name, description: "From GET /errors" },
+  payload: { ...phrase, description: "A field and its value, such as user.id=7" },
+};
+export const newPlace = { runAt: time, priority };
+export const bulkRequest = {
+  ...jobFilter,
+  retrying: boolean,
+  all: boolean,
+  dryRun: boolean,
+  cursor: paging.cursor,
+};
+export const bulkResult = reply(
+  "How many. After 5 s it stops: send it again with next as the cursor",
+  {
+    count: integer,
+    dryRun: boolean,
+    start: orNull({ ...text, description: "A cursor that leaves out jobs newer than these" }),
+    next,
+  },
+);
+export const errorGroup = reply("Jobs with much the same error", {
+  errorGroup: text,
+  task: text,
+  example: text,
+  exampleId: jobId,
+  retrying: integer,
+  failed: integer,
+  dead: integer,
+});
+
 export const newJob = object(
   {
     task: name,
     payload: anyJson,
     queueName: name,
     runAt: time,
-    priority: {
-      oneOf: [
-        { type: "integer", minimum: -32_768, maximum: 32_767 },
-        { type: "string", enum: Object.keys(Priority) },
-      ],
-    },
+    priority,
     maxAttempts: { type: "integer", minimum: 1, maximum: 32_767 },
     jobKey: { ...name, maxLength: 512 },
     jobKeyMode: { type: "string", enum: ["replace", "preserve_run_at", "unsafe_dedupe"] },
@@ -70,6 +108,8 @@ const summaryFields = {
   id: jobId,
   task: text,
   state,
+  retrying: boolean,
+  hindrance: reply("Why a queued job has not started", { reason: text, message: text }),
   queueName: orNull(text),
   priority: integer,
   attempts: integer,
@@ -89,15 +129,31 @@ export const job = reply("The job", {
   payload: anyJson,
   progress: anyJson,
   result: anyJson,
+  failures: list(
+    reply("A failed attempt", {
+      attempt: integer,
+      failedAt: time,
+      durationMs: orNull({ type: "number" }),
+      node: text,
+      error: text,
+      stack: orNull(text),
+    }),
+  ),
   steps: anyJson,
   waitingFor: list(text),
 });
-export const jobPage = reply("A page of jobs", { jobs: list(reply("A job", summaryFields)), next });
+export const jobPage = reply("A page of jobs", {
+  jobs: list(reply("A job", summaryFields)),
+  next,
+  isPartial: { ...boolean, description: "A search stopped after 5 s, and goes on from next" },
+});
 
 export const task = reply("A task", {
   task: text,
   queued: integer,
   scheduled: integer,
+  retrying: { ...integer, description: "Of the queued and scheduled jobs" },
+  retryingDue: integer,
   running: integer,
   failed: integer,
   dead: integer,
@@ -143,7 +199,7 @@ export const sample = reply("One step", {
 export const deadLetterFilter = {
   task: name,
   queueName: name,
-  error: { ...name, maxLength: 1_000 },
+  error: phrase,
 };
 export const deadLetterSelection = object({
   ...deadLetterFilter,

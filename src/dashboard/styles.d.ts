@@ -1,0 +1,2 @@
+// esbuild gathers imported style sheets in main.css.
+declare module "*.css";
