@@ -17,6 +17,7 @@ const VARIANTS = {
   howdah: { flags: [] },
   "with metrics": { flags: ["--http", "127.0.0.1:0"] },
   "by defineTask": { flags: tasks("defined") },
+  "with tracing": { flags: [...tasks("traced"), "--tracing"] },
   "with history": { flags: ["--keep-completed", "1h"] },
   "beside a limited task": { flags: tasks("beside-limited") },
   "under a cap": { flags: tasks("capped") },

@@ -1,6 +1,6 @@
 import { MEGABYTE } from "./words.ts";
 
-/** How long the doctor waits, and from what size or age it speaks up. docs/commands.md lists them. */
+/** How long the doctor waits, and from what size or age it speaks up. docs/doctor.md lists them. */
 export const THRESHOLDS = {
   connectMs: 5_000,
   statementMs: 3_000,

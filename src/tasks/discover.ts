@@ -72,7 +72,7 @@ export async function findTaskFiles(
       byName.set(name, [...(byName.get(name) ?? []), file]);
       if (hasDottedName(file) && !settings.fileExtensions.includes(file.extension)) {
         logger.warn(
-          `Passing over ${file.fullPath}: a task's name ends at the first dot. Use _, - or a folder.`,
+          `Passing over ${file.fullPath}: a task's name ends at the first dot. Use _, - or a folder. Shared code can be named *.lib.js.`,
         );
       }
     }
@@ -85,7 +85,7 @@ export async function findTaskFiles(
 
 /** Such as send.email.mjs, but not the files that usually lie beside a task. An executable one is a task. */
 function hasDottedName({ extension, stats }: Candidate): boolean {
-  const isCompanion = /\.(d|test|spec|types?|mock|config)\./.test(extension);
+  const isCompanion = /\.(d|lib|test|spec|types?|mock|config)\./.test(extension);
   return /.\.[cm]?[jt]sx?$/.test(extension) && !isCompanion && (stats.mode & 0o111) === 0;
 }
 
