@@ -30,14 +30,14 @@ begin
       select job_tid, queue_id, stream.places[row_number() over (order by turn, key_place, age)] as place
       from (
         select job_tid, min(turn) as turn, min(key_place) as key_place, min(age) as age from (
-          select job_tid, turn, key_place, null as age from @schema.howdah_find_by_key((
+          select job_tid, turn, key_place, null as age from @schema.howdah_find_turns((
             stream.task_id, stream.turns -> 'path', stream.priority, stream.lane,
             (stream.turns #>> array['after', stream.priority::text])::bigint,
             -- Some keys' named queues will be locked.
             wanted + 100 * stream.lane, null, cardinality(stream.places), null
           ), gates)
           union all
-          -- What keys with few jobs leave of their shares goes to the oldest.
+          -- A place that no key can fill stays with the job that had it.
           select job_tid, null, null, age from unnest(stream.oldest_tids) with ordinality as oldest (job_tid, age)
         ) as found
         group by job_tid

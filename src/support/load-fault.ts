@@ -14,9 +14,9 @@ export interface LoadFault {
   readonly stack?: string;
 }
 
-/** A frame, or the line with which Node begins some stacks. */
+/** A frame, or the line of its own on which a parser names a place. */
 const PLACE =
-  /^(?: +at (?:async )?(?:.*? \()?)?((?:file:\/\/|\/|[A-Z]:\\).*?)(?:\?\S*?)?:(\d+)(?::\d+\)?)?$/;
+  /^ *(?:at (?:async )?(?:.*? \()?)?((?:file:\/\/|\/|[A-Z]:\\).*?)(?:\?\S*?)?:(\d+)(?::\d+\)?)?$/;
 const RELATIVE_IMPORT = /\b(?:from|import)\s*["'](\.\.?\/[^"']+)["']/g;
 const MAX_SEARCHED_FILES = 200;
 

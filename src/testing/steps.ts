@@ -25,7 +25,7 @@ export function immediateSteps({ steps = {}, withPgClient, runChild }: Parts): S
     decodeValue(encodeValue(name, await value));
   const take = async (name: string, work: () => unknown): Promise<unknown> => {
     names.claim(name);
-    return Object.hasOwn(steps, name) ? stored(name, steps[name]) : work();
+    return await (Object.hasOwn(steps, name) ? stored(name, steps[name]) : work());
   };
   const child = (name: string, task: unknown, payload: unknown): Promise<unknown> => {
     if (typeof task !== "function") {

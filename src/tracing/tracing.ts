@@ -213,7 +213,7 @@ export class Tracing {
   }
 
   #provider(): Sdk {
-    const provider = this.#api.trace.getTracerProvider() as Partial<Api.ProxyTracerProvider>;
+    const provider = this.#api.trace.getTracerProvider() as { getDelegate?: () => object };
     return (provider.getDelegate?.() ?? provider) as object;
   }
 

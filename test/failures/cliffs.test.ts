@@ -72,7 +72,7 @@ test("failures, snoozes and keyed jobs that go back are written by one statement
     create trigger counted after update on @schema._private_jobs execute function @schema.count_update();
     select @schema.howdah_settle('node', 9e15::bigint, '{}', array(
       select row(id, ('{retry,failed,snoozed,returned}'::text[])[1 + id % 4], key,
-                 case when id % 4 < 2 then 'no' end, 1000, null, null, 1, 0, 'keep', false)::@schema.howdah_outcome
+                 case when id % 4 < 2 then 'no' end, 1000, null, null, 1, 0, 'keep', false, 1, null)::@schema.howdah_outcome
       from @schema._private_jobs
     ), '{}', false, false, null)`);
 

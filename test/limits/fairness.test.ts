@@ -55,7 +55,7 @@ test("keys with waiting jobs take turns, whatever their backlogs", async () => {
         expect(greatestLead(queue.names("start").slice(before), sizes)).toBeLessThanOrEqual(2);
       },
     ),
-    { numRuns: 8 },
+    { numRuns: 6, examples: [[[40, 150, 1, 1, 1, 1]]] },
   );
 });
 

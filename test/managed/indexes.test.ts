@@ -70,7 +70,7 @@ test("a node that may not migrate works without a lost index, and names the comm
   await queue.add(times(3, () => ({ queue: "q" })));
   await queue.drained();
   await until(() => node.logged(/howdah --schema-only.*: howdah_jobs_by_queue$/)[0]);
-  expect(await indexStates(queue)).toHaveLength(3);
+  expect(await indexStates(queue)).toHaveLength(ALL_VALID.length - 1);
   await howdah([...flagsFor(queue), "--schema-only"]).exited;
   expect(await indexStates(queue)).toEqual(ALL_VALID);
 });

@@ -59,7 +59,7 @@ export async function indexStates(queue) {
   );
   return rows.map((row) => row.indisvalid);
 }
-export const ALL_VALID = [true, true, true, true];
+export const ALL_VALID = [true, true, true, true, true];
 
 /** The SQL that an error message names as its cure. */
 export const cureIn = (error) => /SQL: (.*)$/s.exec(error.message)[1];

@@ -182,7 +182,7 @@ test("an index is built without holding up writers", async () => {
      where relnamespace = $1::regnamespace and relname like 'howdah_jobs%'`,
     [db.quoted],
   );
-  expect(indexes).toEqual(times(4, () => ({ indisvalid: true })));
+  expect(indexes).toEqual(times(5, () => ({ indisvalid: true })));
 });
 
 test.each([`Mixed Case`, `a"b'c\\ $$ $body$ %s $1 @schema\n-- ;`, "éléphant🐘"])(

@@ -46,7 +46,7 @@ test("an operator finds what is stuck, sees why, and mends it", async () => {
   await until(async () => (await queue.jobs()).length === 2);
 
   const status = await text("status");
-  expect(status).toMatch(/mail +│ 0 +│ 0 +│ 0 +│ 0 +│ 3/);
+  expect(status).toMatch(/mail +(│ 0 +){5}│ 3/);
   expect(status).toMatch(/pool-1 +│ graphile-worker/);
   expect(status).toContain('No live Howdah node has the task "orphan"');
   expect(await text("dead list --error smtp --limit 2")).toMatch(

@@ -78,7 +78,7 @@ describe.each(MODES)("$mode", ({ threads }) => {
     const bad = await utils.addJob("greet", { user: { name: 7 } });
     expect(await utils.waitForJob(good.id)).toBe("Ada");
     await expect(utils.waitForJob(bad.id)).rejects.toThrow(/user\.name:/);
-    expect(await utils.getJob(bad.id)).toMatchObject({ state: "failed", attempts: 25 });
+    expect(await utils.getJob(bad.id)).toMatchObject({ state: "failed", attempts: 1 });
   });
 
   test("a task's timeout beats the node's", async () => {

@@ -122,7 +122,7 @@ function addApi(api: FastifyInstance, backend: Backend, tokens: Tokens): void {
       async handler(request, response) {
         const { params, query, body } = request as unknown as Call;
         const isReadOnly = !bears(request, tokens.admin);
-        const handle = (): ReturnType<Route["handle"]> =>
+        const handle = async (): Promise<object> =>
           route.handle(backend, { params, query, body, isReadOnly });
         const result = await (backend.tracing
           ? backend.tracing.inRequest(request.headers, handle)
