@@ -6,12 +6,14 @@ language sql stable as $body$
     job.id, job.task_id,
     -- Printing numbers is a fifth of a lease's time, and most jobs have these ones.
     case
-      when job.job_queue_id is null and job.key is null and job.flags is null
+      when job.job_queue_id is null and job.key is null and job.flags is null and job.last_error is null
         and (job.attempts, job.max_attempts, job.priority, job.revision) = (0, 25, 0, 0)
       then e'0\x1f1\x1f25\x1f0\x1f0\x1f0\x1f0'
       else concat_ws(chr(31),
         coalesce(job.job_queue_id, 0), job.attempts + 1, job.max_attempts, job.priority,
-        num_nonnulls(job.key), @schema.howdah_needs_slot(job, gates)::integer + case when job.flags ? 'howdah.child' then 2 else 0 end,
+        num_nonnulls(job.key),
+        @schema.howdah_needs_slot(job, gates)::integer + case when job.flags ? 'howdah.child' then 2 else 0 end
+          + 4 * num_nonnulls(job.last_error),
         job.revision
       )
     end,

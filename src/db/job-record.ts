@@ -19,6 +19,7 @@ export interface JobHead {
   readonly needsSlot: boolean;
   /** A workflow waits for its result. */
   readonly isChild: boolean;
+  readonly hasFailed: boolean;
 }
 
 export function readHead(record: string): JobHead {
@@ -50,6 +51,7 @@ export function readHead(record: string): JobHead {
     hasKey,
     needsSlot: (marks & 1) !== 0,
     isChild: (marks & 2) !== 0,
+    hasFailed: (marks & 4) !== 0,
   };
 }
 

@@ -10,7 +10,7 @@ export const reserve = async (store, wanted, changes = {}) =>
   (await store.reserve([{ ...BUDGET, wanted, ...changes }]))[0];
 
 export async function newDatabase() {
-  const { pool, schema } = await testQueue();
+  const { pool, schema } = await testQueue({ isFresh: true });
   const { logger } = recordingLogger();
   return new Database(pool, {
     schema: new Schema(schema),

@@ -26,9 +26,14 @@ beforeAll(async () => {
 
 /**
  * A private schema name for one test, not yet created. It is dropped afterwards unless it
- * `isKept`, and the test fails if a connection made with `connectionString` is still open by then.
+ * `isKept`, or `keeps` then says so, and the test fails if a connection made with `connectionString` is still open by then.
  */
-export function testDatabase({ schema = uniqueName("t"), url = fileUrl, isKept = false } = {}) {
+export function testDatabase({
+  schema = uniqueName("t"),
+  url = fileUrl,
+  isKept = false,
+  keeps = async () => isKept,
+} = {}) {
   const applicationName = uniqueName("test");
   const address = new URL(url);
   address.searchParams.set("application_name", applicationName);
@@ -52,7 +57,7 @@ export function testDatabase({ schema = uniqueName("t"), url = fileUrl, isKept =
       await until(async () => (await connections()).length === 0, 5_000).catch(async () => {
         throw new Error(`Connections were left open: ${JSON.stringify(await connections())}`);
       });
-      if (!isKept) await query("drop schema if exists @schema cascade");
+      if (!(await keeps())) await query("drop schema if exists @schema cascade");
     } finally {
       await pool.end();
     }

@@ -4,7 +4,9 @@ export default async function setup({ provide }) {
     return;
   }
   const { startPostgres } = await import("../../dev/postgres.ts");
-  const server = await startPostgres({ settings: { max_connections: "300", fsync: "off" } });
+  const server = await startPostgres({
+    settings: { max_connections: "300", fsync: "off", full_page_writes: "off" },
+  });
   provide("databaseUrl", server.url);
   return () => server.remove();
 }

@@ -5,16 +5,33 @@ import { runMigrations } from "howdah";
 
 import { testDatabase } from "./database.ts";
 import { projectFile, tempFolder } from "./files.ts";
+import { fingerprintOf, keepAsSpare, spareSchemas } from "./spare-schemas.ts";
 import { until } from "./wait.ts";
 
 /** Holds `act`, the task whose payload says what it does. */
 export const FIXTURE_TASKS = projectFile("test/fixtures/tasks");
 
-/** An installed schema, with a journal in which `act` jobs record what really ran. */
-export async function testQueue({ install = runMigrations, ...where } = {}) {
-  const db = testDatabase(where);
+async function ordinarySchema() {
+  const spare = spareSchemas.pop();
+  let fingerprint = spare?.fingerprint;
+  const db = testDatabase({
+    schema: spare?.schema,
+    keeps: async () => fingerprint && keepAsSpare(db, fingerprint),
+  });
+  if (!spare) await runMigrations(db.options);
+  fingerprint ??= await fingerprintOf(db);
+  return db;
+}
+
+/**
+ * An installed schema, with a journal in which `act` jobs record what really ran. One that `isFresh` has a name that
+ * no earlier test had, for what outlives its rows: statistics, or keys in Redis.
+ */
+export async function testQueue({ install = runMigrations, isFresh = false, ...where } = {}) {
+  const isOrdinary = !isFresh && install === runMigrations && Object.keys(where).length === 0;
+  const db = isOrdinary ? await ordinarySchema() : testDatabase(where);
   const folder = tempFolder({ journal: "" });
-  await install(db.options);
+  if (!isOrdinary) await install(db.options);
 
   const journal = (event?, name?) =>
     readFileSync(join(folder, "journal"), "utf8")

@@ -40,12 +40,12 @@ export function contentsOf(results: readonly Result[]): Contents {
   for (const result of results) {
     const { head, task, run } = result.job;
     const { outcome } = result.ending;
-    // After a first attempt there may be failures to delete.
+    // A job that has failed before has records to delete.
     if (
       outcome.kind === "done" &&
       task.handling.keepMs === 0 &&
       !outcome.isInWorkflow &&
-      head.attempts === 1
+      !head.hasFailed
     )
       doneIds.push(head.id);
     else outcomes.push(rowOf(result));
