@@ -38,18 +38,20 @@ begin
       end if;
       flags := array_remove(flags, 'howdah.duplicate') || 'howdah.once'::text;
     end if;
+    if is_unique then
+      job_key := @schema.howdah_unique_key(identifier, payload);
+    end if;
     if policy ? 'debounce' then
       run_at := @schema.howdah_debounced_time(policy -> 'debounce', now(), asked_at);
       moves_job := job_key_mode = 'replace';
       -- If the key's job has failed or snoozed, this add is the first of a new burst.
-      update @schema._private_jobs as job set created_at = now()
+      update @schema._private_jobs as job set created_at = now(), attempts = 0, last_error = null
       where moves_job and job.key = job_key and job.is_available and (job.attempts > 0
         or job.run_at > job.created_at + (policy #> '{debounce,maxMs}')::double precision * interval '1 millisecond');
     end if;
   end if;
 
   if is_unique then
-    job_key := @schema.howdah_unique_key(identifier, payload);
     job_key_mode := 'unsafe_dedupe';
   end if;
 

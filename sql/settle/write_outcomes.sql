@@ -22,6 +22,9 @@ begin
         end,
         flags = case
           when is_crash_suspect then coalesce(flags, '{}') || '{"howdah.crashed": true}'
+          -- So that no bulk retry runs it after its successor. A batch's entries are in no other job.
+          when @schema.howdah_was_superseded(job, given) and json_typeof(payload) <> 'array'
+            then coalesce(flags, '{}') || '{"howdah.superseded": true}'
           else flags
         end
     from unnest(outcomes) as given

@@ -32,6 +32,8 @@ begin
     -- Its work may still matter to someone, so it stays, without attempts.
     update @schema._private_jobs
     set locked_at = null, locked_by = null, payload = coalesce(outcome.data, payload),
+        flags = case when json_typeof(payload) = 'array' then flags
+          else coalesce(flags, '{}') || '{"howdah.superseded": true}' end,
         last_error = 'This job was replaced or removed while leased, and then not run to its end'
     where id = job.id;
   end if;

@@ -49,10 +49,15 @@ export async function add(
     onAdded: undefined,
     tracing,
   });
-  const { id, is_duplicate: isDuplicate } = await producer.addJob(identifier, payload, spec);
-  print(flags, { id, isDuplicate }, () =>
-    isDuplicate ? `Added nothing: this repeats job ${id}.` : `Added job ${id}.`,
-  );
+  const {
+    id,
+    revision,
+    is_duplicate: isDuplicate,
+  } = await producer.addJob(identifier, payload, spec);
+  print(flags, { id, isDuplicate }, () => {
+    if (isDuplicate) return `Added nothing: this repeats job ${id}.`;
+    return revision > 0 ? `Merged into job ${id}, which has the same key.` : `Added job ${id}.`;
+  });
   (await admin.doubtsAbout([identifier])).forEach(warn);
 }
 

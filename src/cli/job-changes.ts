@@ -1,8 +1,9 @@
+import type { Admin } from "../client/admin.ts";
 import { parsePlace } from "../client/bulk-changes.ts";
 import type { JobChange, NewPlace } from "../client/bulk-changes.ts";
 import type { JobFilter } from "../client/job-filter.ts";
 import { HowdahError, messageOf } from "../support/errors.ts";
-import { counted, print } from "./output.ts";
+import { counted, print, warn } from "./output.ts";
 import type { OutputFlags } from "./output.ts";
 import type { Session } from "./session.ts";
 
@@ -11,6 +12,7 @@ export type FilterFlags = Readonly<
 >;
 
 interface ChangeFlags extends OutputFlags, FilterFlags, NewPlace {
+  readonly toTask?: string;
   readonly all?: true;
   readonly dryRun?: true;
 }
@@ -29,16 +31,27 @@ export function filterOf({
   return { state, task, queueName: queue, key, error, errorGroup, payload };
 }
 
-export function changeJobs(
+export async function warnOfSlip(admin: Admin, task: string | undefined): Promise<void> {
+  if (task !== undefined) (await admin.doubtsAbout([task])).forEach(warn);
+}
+
+export async function changeJobs(
   session: Session,
   change: JobChange,
   ids: string[],
   flags: ChangeFlags,
 ): Promise<void> {
-  if (ids.length === 0) return changeMatching(session, change, flags);
-  if (flags.all || Object.values(filterOf(flags)).some((value) => value !== undefined))
-    throw new HowdahError("Give either ids or a filter, not both.");
-  return changeNamed(session, change, ids, flags);
+  const hasFilter =
+    flags.all ?? Object.values(filterOf(flags)).some((value) => value !== undefined);
+  if (ids.length === 0 && !hasFilter)
+    throw new HowdahError(
+      `Say which jobs to ${change}: give ids, a filter such as --task, or --all.`,
+    );
+  if (ids.length > 0 && hasFilter) throw new HowdahError("Give either ids or a filter, not both.");
+  await (hasFilter
+    ? changeMatching(session, change, flags)
+    : changeNamed(session, change, ids, flags));
+  await warnOfSlip(session.admin, flags.toTask);
 }
 
 /** Every id is looked up first, so that a mistyped one stops the command before it changes anything. */
@@ -48,7 +61,8 @@ async function changeNamed(
   ids: string[],
   flags: ChangeFlags,
 ): Promise<void> {
-  const place = parsePlace(change, { runAt: flags.runAt, priority: flags.priority });
+  const { runAt, priority, toTask } = flags;
+  const place = parsePlace(change, { runAt, priority, toTask });
   const found = [];
   for (const id of ids) found.push({ id, state: (await admin.job(id)).state });
   const results = [];
@@ -68,8 +82,8 @@ async function changeMatching(
   change: JobChange,
   flags: ChangeFlags,
 ): Promise<void> {
-  const { all, dryRun = false, runAt, priority } = flags;
-  const request = { ...filterOf(flags), all, dryRun, runAt, priority };
+  const { all, dryRun = false, runAt, priority, toTask } = flags;
+  const request = { ...filterOf(flags), all, dryRun, runAt, priority, toTask };
   let count = 0;
   const summary = (): string =>
     `${dryRun ? `Would ${change}` : DONE[change]} ${counted(count, "job")}`;
@@ -86,4 +100,5 @@ async function changeMatching(
     cursor = part.next ?? undefined;
   } while (cursor !== undefined);
   print(flags, { count, dryRun }, () => `${summary()}.`);
+  if (count === 0) await warnOfSlip(admin, flags.task);
 }

@@ -27,7 +27,7 @@ export function jobView(job: JobInfo): string {
     runAt: willRun ? job.runAt : null,
     startedAt: job.startedAt,
     finishedAt: job.finishedAt,
-    durationMs: job.durationMs,
+    durationMs: job.durationMs && Math.round(job.durationMs),
   };
   const lines = Object.entries(fields).flatMap(([name, value]) => {
     if (value === null || value === undefined) return [];

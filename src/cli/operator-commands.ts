@@ -8,11 +8,11 @@ import { readMigrations } from "../db/migration-files.ts";
 import { pendingMigrations, readSchemaState } from "../db/schema-state.ts";
 import type { Setup } from "../api/setup.ts";
 import { HowdahError, messageOf } from "../support/errors.ts";
-import { filterOf } from "./job-changes.ts";
+import { filterOf, warnOfSlip } from "./job-changes.ts";
 import type { FilterFlags } from "./job-changes.ts";
 import { parseJson } from "./job-lines.ts";
 import { jobView } from "./job-view.ts";
-import { counted, print, warn } from "./output.ts";
+import { counted, print } from "./output.ts";
 import type { OutputFlags } from "./output.ts";
 import type { Session } from "./session.ts";
 import { errorsView, jobsView, nodesView, statusView } from "./views.ts";
@@ -24,6 +24,7 @@ export { inSession } from "./session.ts";
 export interface Flags extends OutputFlags, FilterFlags {
   readonly runAt?: string;
   readonly priority?: string;
+  readonly toTask?: string;
   readonly cursor?: string;
   readonly limit?: string;
   readonly all?: true;
@@ -41,7 +42,9 @@ export async function nodes({ admin }: Session, flags: Flags): Promise<void> {
 
 export async function jobs({ admin }: Session, flags: Flags): Promise<void> {
   const { limit } = parseFields({ limit: flags.limit }, { limit: integer(1, 1_000) }, "The page");
-  print(flags, await admin.jobs({ ...filterOf(flags), cursor: flags.cursor, limit }), jobsView);
+  const page = await admin.jobs({ ...filterOf(flags), cursor: flags.cursor, limit });
+  print(flags, page, jobsView);
+  if (page.jobs.length === 0) await warnOfSlip(admin, flags.task);
 }
 
 export async function errors({ admin }: Session, flags: Flags): Promise<void> {
@@ -73,10 +76,10 @@ export async function setPaused(
   const changed = await admin.controls[change](target as PauseTarget);
   const subject =
     target.queue === undefined ? `The task "${target.task ?? ""}"` : `The queue "${target.queue}"`;
-  const state = change === "pause" ? "paused" : "running";
-  print(flags, { changed }, () => `${subject} ${changed ? "is now" : "was already"} ${state}.`);
-  if (target.task !== undefined && changed === (change === "pause"))
-    (await admin.doubtsAbout([target.task])).forEach(warn);
+  const [now, before] =
+    change === "pause" ? ["is now", "was already"] : ["is no longer", "was not"];
+  print(flags, { changed }, () => `${subject} ${changed ? now : before} paused.`);
+  if (changed === (change === "pause")) await warnOfSlip(admin, target.task);
 }
 
 export async function changeDeadLetters(

@@ -75,12 +75,16 @@ export function addOperatorCommands(program: Command, setup: () => Promise<Setup
   );
 
   for (const [change, help] of [
-    ["retry", "run waiting, failed or dead jobs now"],
-    ["reschedule", "give waiting jobs another time or priority"],
+    ["retry", "run retrying, failed or dead jobs now"],
+    ["reschedule", "give waiting jobs another time, priority or task"],
     ["cancel", "cancel waiting, running or failed jobs"],
   ] as const) {
     const base = command(`${change} [ids...]`, `${help}, by id or by filter`);
-    if (change === "reschedule") base.option(...RUN_AT).option(...PRIORITY);
+    if (change === "reschedule")
+      base
+        .option(...RUN_AT)
+        .option(...PRIORITY)
+        .option("--to-task <name>", "the task that is to run them");
     searched(base)
       .option("--all", "all of them")
       .option(...DRY_RUN)

@@ -6,12 +6,13 @@ import type { JobPage } from "../client/job-pages.ts";
 import type { ErrorGroup } from "../db/failures.ts";
 import type { JobSummary } from "../db/job-list.ts";
 import type { NodeSummary } from "../db/overview.ts";
+import { nearestName } from "../support/nearest-name.ts";
+import { mayBeDead } from "../support/old-locks.ts";
+import { shellWord } from "../support/shell-word.ts";
 import { countsApart } from "../support/task-counts.ts";
 import { counted, relative, table } from "./output.ts";
 
 const SHOWN_ERRORS = 5;
-/** A lock of a graphile-worker node that is this old is worth a look. */
-const OLD_LOCK_MS = 15 * 60_000;
 
 export function statusView(overview: Overview, errors: readonly ErrorGroup[]): string {
   const { depth, tasks, nodes, countLimit } = overview;
@@ -39,7 +40,7 @@ export function statusView(overview: Overview, errors: readonly ErrorGroup[]): s
     "Paused",
   ];
   return [
-    `Depth: ${depth.toLocaleString("en")}`,
+    `Depth: ${depth.toLocaleString("en")} (jobs that are running, or could be if a slot were free)`,
     table(head, rows, "There are no tasks yet."),
     nodesView(nodes),
     ...concernsOf(overview),
@@ -50,24 +51,32 @@ export function statusView(overview: Overview, errors: readonly ErrorGroup[]): s
   ].join("\n");
 }
 
-function concernsOf({ tasks, nodes, pauses }: Overview): string[] {
+function concernsOf({ tasks, nodes, pauses, longRuns }: Overview): string[] {
   const served = nodes.flatMap((node) => (node.alive ? node.tasks : []));
-  const isOld = (time: Date | null): boolean =>
-    time !== null && Date.now() - time.getTime() > OLD_LOCK_MS;
+  const unserved = (task: string): string => {
+    const meant = nearestName(task, served);
+    const mend =
+      meant && `howdah reschedule --task ${shellWord(task)} --to-task ${shellWord(meant)}`;
+    return `${noNodeHas(task, served)} Its jobs are due.${mend ? ` To move them: ${mend}` : ""}`;
+  };
   return [
-    ...pauses.map(
-      ({ kind, name, pausedAt }) =>
-        `The ${kind} "${name}" was paused ${relative(pausedAt)}. "howdah resume" undoes that.`,
-    ),
+    ...pauses.map(({ kind, name, pausedAt }) => {
+      const mend = `howdah resume --${kind} ${shellWord(name)}`;
+      return `The ${kind} "${name}" was paused ${relative(pausedAt)}. To undo that: ${mend}`;
+    }),
     ...tasks
       .filter(({ task, queued }) => queued > 0 && !served.includes(task))
-      .map(({ task }) => `${noNodeHas(task, served)} Its jobs are due.`),
+      .map(({ task }) => unserved(task)),
     ...nodes
-      .filter(({ kind, oldestLockAt }) => kind === "stock" && isOld(oldestLockAt))
-      .map(
-        ({ id, oldestLockAt }) =>
-          `The node "${id}" took a lock ${relative(oldestLockAt as Date)}. If it is dead, "howdah unlock" frees that.`,
-      ),
+      .filter((node) => mayBeDead(node, Date.now()))
+      .map(({ id, lockedJobs, oldestLockAt }) => {
+        const holds = `holds ${counted(lockedJobs, "job")}, and took a lock ${relative(oldestLockAt)}`;
+        return `The node "${id}" ${holds}. If it is dead: howdah unlock ${shellWord(id)}`;
+      }),
+    ...longRuns.map(({ id, task, startedAt, queueName, heldUp }) => {
+      const others = heldUp > 0 ? `, and holds up the queue "${queueName ?? ""}"` : "";
+      return `Job ${id} of "${task}" started ${relative(startedAt)}${others}. If it hangs: howdah cancel ${id}`;
+    }),
   ];
 }
 

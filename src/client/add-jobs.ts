@@ -64,6 +64,8 @@ export class Producer {
           "addJobs takes jobKeyMode and client as arguments, not for each job.",
         );
       }
+      if (spec.identifier === undefined)
+        throw new HowdahError('Each job of addJobs needs "identifier": its task.');
       const job = newJob(spec.identifier, spec.payload, spec, useNodeTime);
       const checked = checkNewPayload(spec.identifier, job);
       if (checked) await checked;

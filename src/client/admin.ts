@@ -4,12 +4,12 @@ import type { ParsedCronItem } from "../cron/types.ts";
 import { readActivity } from "../db/activity.ts";
 import type { ActivitySample } from "../db/activity.ts";
 import type { Pause } from "../db/controls.ts";
-import type { Queryable } from "../db/database.ts";
+import type { Transactor } from "../db/database.ts";
 import { groupErrors } from "../db/failures.ts";
 import type { ErrorGroup } from "../db/failures.ts";
 import type { JobInfo } from "../db/job-info.ts";
 import * as overview from "../db/overview.ts";
-import type { NodeSummary, QueueSummary, TaskSummary } from "../db/overview.ts";
+import type { LongRun, NodeSummary, QueueSummary, TaskSummary } from "../db/overview.ts";
 import { HowdahError } from "../support/errors.ts";
 import { signal } from "../workflows/signals.ts";
 import { changeJobs, changeMatching, parsePlace } from "./bulk-changes.ts";
@@ -36,6 +36,7 @@ export interface Overview {
   tasks: TaskSummary[];
   nodes: NodeSummary[];
   pauses: Pause[];
+  longRuns: LongRun[];
   /** The tasks' counts stop here. */
   countLimit: number;
 }
@@ -58,9 +59,9 @@ const TICK_HORIZON_MS = 5 * 366 * 86_400_000;
 export class Admin {
   readonly controls: Controls;
   readonly deadLetters: DeadLetters;
-  readonly #db: Queryable;
+  readonly #db: Transactor;
 
-  constructor(db: Queryable) {
+  constructor(db: Transactor) {
     this.#db = db;
     this.controls = controlsOn(db);
     this.deadLetters = deadLettersOn(db);
@@ -69,8 +70,9 @@ export class Admin {
   async overview(): Promise<Overview> {
     const [depth, tasks] = await Promise.all([overview.readDepth(this.#db), this.tasks()]);
     const [nodes, pauses] = await Promise.all([this.nodes(), this.controls.getPauses()]);
+    const longRuns = await overview.findLongRuns(this.#db);
     const countLimit = tasks[0]?.countLimit ?? overview.COUNT_LIMIT;
-    return { depth, tasks, nodes, pauses, countLimit };
+    return { depth, tasks, nodes, pauses, longRuns, countLimit };
   }
 
   tasks(): Promise<TaskSummary[]> {
@@ -139,8 +141,13 @@ export class Admin {
   ): Promise<JobInfo> {
     const place = parsePlace(change, given);
     const job = await this.job(id);
-    if ((await changeJobs(this.#db, change, [job], place)) > 0) return job;
-    const state = ["queued", "scheduled"].includes(job.state) ? "no longer waiting" : job.state;
+    const count = await this.#db.transaction((transaction) =>
+      changeJobs(transaction, change, [job], place),
+    );
+    if (count > 0) return job;
+    const why =
+      place.toTask === undefined ? "no longer waiting" : "part of a workflow, or no longer waiting";
+    const state = ["queued", "scheduled"].includes(job.state) ? why : job.state;
     throw new ConflictError(
       `Job ${id} cannot be ${change === "retry" ? "retried" : "rescheduled"}: it is ${state}.`,
     );

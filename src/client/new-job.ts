@@ -3,6 +3,7 @@ import type { Parser } from "../config/values.ts";
 import type { NewJob } from "../db/add.ts";
 import { MAX_PAYLOAD_BYTES } from "../db/job.ts";
 import { HowdahError, messageOf } from "../support/errors.ts";
+import { didYouMean } from "../support/nearest-name.ts";
 import { flagFor, parseCurve } from "../tasks/backoff.ts";
 import { checkPayload, definitionOf, taskNameOf } from "../tasks/definition.ts";
 import { toJson } from "../tasks/json.ts";
@@ -10,6 +11,22 @@ import { priority } from "../tasks/priority.ts";
 import type { TaskSpec } from "../tasks/types.ts";
 
 const attempts = integer(1, 32_767);
+
+const OPTIONS = [
+  "queueName",
+  "runAt",
+  "priority",
+  "maxAttempts",
+  "jobKey",
+  "jobKeyMode",
+  "flags",
+  "backoff",
+  "notify",
+  "client",
+] satisfies (keyof TaskSpec)[];
+/** The options, the rest of an item of `addJobs`, and the unknown names that have had their warning. */
+const seenNames = new Set<string>([...OPTIONS, "identifier", "payload"]);
+const MAX_SEEN_NAMES = 100;
 
 /** Checks all that can be checked without the database, but for the payload's shape. */
 export function newJob(
@@ -19,6 +36,7 @@ export function newJob(
   useNodeTime: boolean,
 ): NewJob {
   const identifier = taskNameOf(task);
+  for (const name in spec) if (!seenNames.has(name)) warnOfUnknown(name);
   const policy = definitionOf(task)?.policy ?? {};
   const { backoff } = spec;
   const flags = spec.flags || null;
@@ -49,6 +67,14 @@ export function checkNewPayload(task: unknown, job: NewJob): Promise<unknown> | 
   const definition = definitionOf(task);
   const checked = definition?.input && checkPayload(definition, JSON.parse(job.payload));
   return checked instanceof Promise ? checked : undefined;
+}
+
+/** Not an error, since a program that adds its jobs on graphile-worker must still add them. */
+function warnOfUnknown(name: string): void {
+  if (seenNames.size >= MAX_SEEN_NAMES) return;
+  seenNames.add(name);
+  const hint = didYouMean(name, OPTIONS) || ` The options are ${OPTIONS.join(", ")}.`;
+  process.emitWarning(`A job has no option ${JSON.stringify(name)}, so it was ignored.${hint}`);
 }
 
 function field<T>(name: string, value: unknown, parse: Parser<T>): T | null {

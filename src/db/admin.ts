@@ -1,6 +1,7 @@
 import { onlyRow } from "./database.ts";
 import type { Database, Operation, Queryable } from "./database.ts";
 import type { DbJob } from "./job.ts";
+import { registerTasks } from "./names.ts";
 
 // The first four are the schema's public functions, which pass over running jobs.
 
@@ -63,6 +64,28 @@ export async function rescheduleAndCount(
   return onlyRow(
     await db.query<{ count: number }>(COUNT_RESCHEDULED, [ids, runAt, priority, attempts, null]),
   ).count;
+}
+
+// A workflow's stored steps, and a parent's idea of its child, would not fit another task.
+const REASSIGN: Operation = {
+  name: "give jobs to another task",
+  isAdHoc: true,
+  sql: `
+    update @schema._private_jobs as job set task_id = $2, updated_at = now()
+    where id = any ($1) and locked_at is null and (flags ? 'howdah.child') is not true
+      and not exists (select from @schema.howdah_steps where job_id = job.id)
+    returning id::text`,
+};
+
+/** Returns the ids of those that it moved. In a transaction, the task cannot be cleaned up meanwhile. */
+export async function reassignJobs(
+  transaction: Queryable,
+  ids: readonly string[],
+  task: string,
+): Promise<string[]> {
+  if (ids.length === 0) return [];
+  const { id: taskId } = onlyRow(await registerTasks(transaction, [task]));
+  return (await transaction.query<{ id: string }>(REASSIGN, [ids, taskId])).map(({ id }) => id);
 }
 
 // Moved by one amount, so that they keep their order.

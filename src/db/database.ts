@@ -26,6 +26,10 @@ export interface Queryable {
   query<Row>(operation: Operation, values?: unknown[]): Promise<Row[]>;
 }
 
+export interface Transactor extends Queryable {
+  transaction<T>(work: (transaction: Queryable) => Promise<T>): Promise<T>;
+}
+
 export type OperationObserver = (name: string, ms: number, hasFailed: boolean) => void;
 
 export interface DatabaseOptions {
@@ -183,14 +187,16 @@ interface Statement {
 class DeadlineError extends Error {}
 
 /** Has the server itself stop each statement in time, so that none runs on after its caller has gone. */
-export function limitedTo(ms: number, db: Database): Queryable {
+export function limitedTo(ms: number, db: Database): Transactor {
   const limit = adHoc("limit time", `set local statement_timeout = ${ms}; set local jit = off`);
+  const transaction: Transactor["transaction"] = (work) =>
+    db.transaction(async (open) => {
+      await open.query(limit);
+      return work(open);
+    });
   return {
-    query: (operation, values) =>
-      db.transaction(async (transaction) => {
-        await transaction.query(limit);
-        return transaction.query(operation, values);
-      }),
+    transaction,
+    query: (operation, values) => transaction((open) => open.query(operation, values)),
   };
 }
 

@@ -44,23 +44,24 @@ const MAX_GROUPS = 100;
 
 const FIRST_LINE = "split_part(left(ltrim(job.last_error, e' \\n'), 300), chr(10), 1)";
 /** A word with a digit in it stands for any such word. */
-export const ERROR_GROUP = `left(md5(regexp_replace(${FIRST_LINE}, '[[:alnum:]_-]*[0-9][[:alnum:]_-]*', '#', 'g')), 8)`;
+export const errorGroupOf = (taskName: string): string =>
+  `left(md5(${taskName} || chr(10) || regexp_replace(${FIRST_LINE}, '[[:alnum:]_-]*[0-9][[:alnum:]_-]*', '#', 'g')), 8)`;
 
 const newest = (kind: string, task: string, source: string): string => `(
   select '${kind}' as kind, id, ${task} as task, last_error from ${source} order by id desc limit ${GROUPED_JOBS})`;
-const TASK = "(select identifier from @schema._private_tasks where id = job.task_id)";
+export const TASK_NAME = "(select identifier from @schema._private_tasks where id = job.task_id)";
 const LIVE = `@schema._private_jobs as job
   where ($1::text is null or task_id = (select id from @schema._private_tasks where identifier = $1))`;
 
 const GROUPS = adHoc(
   "group errors",
-  `select ${ERROR_GROUP} as "errorGroup", task, (array_agg(${FIRST_LINE} order by id desc))[1] as example,
+  `select ${errorGroupOf("task")} as "errorGroup", task, (array_agg(${FIRST_LINE} order by id desc))[1] as example,
           max(id)::text as "exampleId", count(*) filter (where kind = 'retrying')::integer as retrying,
           count(*) filter (where kind = 'failed')::integer as failed,
           count(*) filter (where kind = 'dead')::integer as dead
    from (
-     ${newest("retrying", TASK, `${LIVE} and ${IS_RETRYING}`)} union all
-     ${newest("failed", TASK, `${LIVE} and attempts >= max_attempts and num_nonnulls(locked_at) = 0`)} union all
+     ${newest("retrying", TASK_NAME, `${LIVE} and ${IS_RETRYING}`)} union all
+     ${newest("failed", TASK_NAME, `${LIVE} and attempts >= max_attempts and num_nonnulls(locked_at) = 0`)} union all
      ${newest("dead", "task_identifier", "@schema.howdah_dead_letters where ($1::text is null or task_identifier = $1)")}
    ) as job
    where last_error is not null group by 1, 2 order by count(*) desc, 2, 1 limit ${MAX_GROUPS}`,

@@ -13,6 +13,8 @@ export interface FunctionSet {
   readonly privateNames: ReadonlySet<string>;
   /** Creates them all. */
   readonly sql: string;
+  /** Replaces only the public ones. */
+  readonly publicSql: string;
 }
 
 let functions: FunctionSet | undefined;
@@ -30,6 +32,9 @@ function readFunctions(): FunctionSet {
   const privateNames = FUNCTION_FILES.filter(({ path }) => !path.startsWith("public/")).map(
     ({ path }) => path.replace(/^.*\/(\w+)\.sql$/, "howdah_$1"),
   );
+  const publicSql = FUNCTION_FILES.flatMap(({ path, text }) =>
+    path.startsWith("public/") ? text : [],
+  ).join("\n");
   const version = createHash("sha256").update(sql).digest("hex").slice(0, 8);
-  return { version, privateNames: new Set(privateNames), sql };
+  return { version, privateNames: new Set(privateNames), sql, publicSql };
 }

@@ -72,6 +72,10 @@ export const IS_WAITING = `job.run_at > now() and job.flags ? 'howdah.workflow' 
 export const IS_RETRYING = `job.last_error is not null and job.attempts > 0 and job.attempts < job.max_attempts
   and num_nonnulls(job.locked_at) = 0 and (${IS_WAITING}) is not true`;
 
+/** Of a job in the queue. */
+export const STARTED_AT = `case when job.locked_at is not null then coalesce(
+  (select started_at from @schema.howdah_long_runs where job_id = job.id and locked_at = job.locked_at), job.locked_at) end`;
+
 // A job that fails for good is marked by taking all its attempts, however many it has made.
 const attemptsMade = (isEnded: string): string => `
   coalesce(case when job.attempts >= job.max_attempts and ${isEnded} then (
@@ -93,7 +97,7 @@ export const FROM_QUEUE = `
            when job.run_at > now() then 'scheduled'
            else 'queued'
          end as state,
-         job.locked_by as "lockedBy", job.locked_at as "startedAt", null::timestamptz as "finishedAt",
+         job.locked_by as "lockedBy", ${STARTED_AT} as "startedAt", null::timestamptz as "finishedAt",
          null::double precision as "durationMs", null::json as result
   from @schema._private_jobs as job`;
 
@@ -104,10 +108,13 @@ export const FROM_DEAD_LETTERS = `
          null::double precision as "durationMs", null::json as result
   from @schema.howdah_dead_letters as job`;
 
+// Its started_at is the last lock's time, which for a long job is later than the start.
 export const FROM_HISTORY = `
   select ${COMMON}, ${attemptsMade("job.outcome = 'failed'")}, false as retrying,
          job.task_identifier as task, job.queue_name as "queueName", job.outcome as state,
-         null as "lockedBy", job.started_at as "startedAt", job.finished_at as "finishedAt",
+         null as "lockedBy",
+         least(job.started_at, job.finished_at - job.duration_ms * interval '1 millisecond') as "startedAt",
+         job.finished_at as "finishedAt",
          job.duration_ms as "durationMs", job.result
   from @schema.howdah_history as job`;
 

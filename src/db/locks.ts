@@ -10,14 +10,18 @@ const REFRESH: Operation = {
   sql: `
     with fresh as (
       select to_timestamp($2::bigint / 1e6::double precision) as stamp
+    ), old as materialized (
+      select id, locked_at from @schema._private_jobs
+      where id = any ($3::bigint[]) and locked_by = $1
+        and locked_at < (select stamp from fresh) - interval '10 minutes'
+      for update skip locked
     ), jobs as (
       update @schema._private_jobs set locked_at = (select stamp from fresh)
-      where id = any (array(
-        select id from @schema._private_jobs
-        where id = any ($3::bigint[]) and locked_by = $1
-          and locked_at < (select stamp from fresh) - interval '10 minutes'
-        for update skip locked
-      ))
+      where id = any (array(select id from old))
+    ), runs as (
+      insert into @schema.howdah_long_runs as run select id, locked_at, stamp from old, fresh
+      on conflict (job_id) do update set locked_at = excluded.locked_at,
+        started_at = case when run.locked_at = excluded.started_at then run.started_at else excluded.started_at end
     ), queues as (
       update @schema._private_job_queues set locked_at = (select stamp from fresh)
       where id = any (array(
@@ -67,6 +71,11 @@ const SWEEP: Operation = {
         where locked_at < coalesce($1, now()) - interval '4 hours'
           and not exists (select from @schema.howdah_nodes where id = queue.locked_by)
         for update skip locked
+      ))
+    ), ended_runs as (
+      delete from @schema.howdah_long_runs where job_id = any (array(
+        select job_id from @schema.howdah_long_runs
+        where locked_at < coalesce($1, now()) - interval '4 hours' for update skip locked
       ))
     )
     select count(*)::integer as freed from jobs`,

@@ -43,7 +43,8 @@ const FIND_OBJECT = adHoc(
 );
 const RECORD_FUNCTIONS = adHoc(
   "record functions",
-  "insert into @schema.howdah_function_sets (version) values ($1)",
+  `insert into @schema.howdah_function_sets (version) values ($1)
+   on conflict (version) do update set installed_at = excluded.installed_at`,
 );
 
 // A stock node's migrations follow each other well within this time.
@@ -175,11 +176,10 @@ async function installSharedSchema(
 }
 
 async function installFunctions(transaction: Queryable, db: Database): Promise<void> {
-  const { sql, version } = currentFunctions();
-  if (!(await exists(transaction, db, `howdah_lease_${version}`))) {
-    const script = `set local check_function_bodies = off; ${sql} reset check_function_bodies`;
-    await transaction.query(adHoc("install functions", script));
-  }
+  const { sql, publicSql, version } = currentFunctions();
+  const missing = (await exists(transaction, db, `howdah_lease_${version}`)) ? publicSql : sql;
+  const script = `set local check_function_bodies = off; ${missing} reset check_function_bodies`;
+  await transaction.query(adHoc("install functions", script));
   await transaction.query(RECORD_FUNCTIONS, [version]);
 }
 
@@ -197,9 +197,11 @@ async function finish(
 ): Promise<boolean> {
   const isIndexed = (seen: SchemaState): boolean =>
     unfinishedIndexes(seen, migrations).length === 0;
-  if (options.checkOnly || (isIndexed(state) && !state.hasOtherOwner)) return isIndexed(state);
+  const isInOrder = isIndexed(state) && !state.hasOtherOwner && !state.hasMixedFunctions;
+  if (options.checkOnly || isInOrder) return isIndexed(state);
   await inTurn(db, options, async (transaction) => {
     if (!options.isOwnersClient) await transaction.query(WAIT_BRIEFLY);
+    if (state.hasMixedFunctions) await installFunctions(transaction, db);
     await handOver(transaction, db.schema);
     await indexIfBrief(transaction, db, await readSchemaState(transaction, db.schema), migrations);
   }).catch((error: unknown) => options.logger.debug(`Left for later: ${messageOf(error)}`));

@@ -2,7 +2,7 @@
 
 import { adHoc, onlyRow } from "./database.ts";
 import type { Queryable } from "./database.ts";
-import { IS_RETRYING } from "./job-info.ts";
+import { IS_RETRYING, STARTED_AT } from "./job-info.ts";
 
 /** Counts stop here. */
 export const COUNT_LIMIT = 10_000;
@@ -131,8 +131,8 @@ const NODES = adHoc(
      select locked_by as id, sum(jobs)::integer as jobs, sum(queues)::integer as queues,
             min(locked_at) as oldest
      from (
-       select locked_by, locked_at, 1 as jobs, 0 as queues
-       from @schema._private_jobs where num_nonnulls(locked_at) = 1
+       select locked_by, ${STARTED_AT} as locked_at, 1 as jobs, 0 as queues
+       from @schema._private_jobs as job where num_nonnulls(locked_at) = 1
        union all
        select locked_by, locked_at, 0, 1 from @schema._private_job_queues where locked_at is not null
      ) as lock
@@ -148,6 +148,41 @@ const NODES = adHoc(
 
 export function summariseNodes(db: Queryable): Promise<NodeSummary[]> {
   return db.query(NODES);
+}
+
+/** A job that may have hung. */
+export interface LongRun {
+  id: string;
+  task: string;
+  startedAt: Date;
+  queueName: string | null;
+  /** The due jobs that wait for it in its named queue, counted up to 1,000. */
+  heldUp: number;
+}
+
+const LONG_RUNS = adHoc(
+  "find long runs",
+  `select job.id::text, (select identifier from @schema._private_tasks where id = job.task_id) as task,
+          started_at as "startedAt",
+          (select queue_name from @schema._private_job_queues where id = job.job_queue_id) as "queueName",
+          (select count(*)::integer from (
+             select run_at from @schema._private_jobs
+             where locked_at is null and attempts < max_attempts and job_queue_id = job.job_queue_id
+             order by priority, run_at, id limit ${SHALLOW_LIMIT}
+           ) as jobs where ${DUE}) as "heldUp"
+   from (
+     select id, task_id, job_queue_id, started_at from @schema._private_jobs as job,
+       lateral (select ${STARTED_AT} as started_at) as run
+     where num_nonnulls(locked_at) = 1 and started_at < now() - interval '5 minutes'
+       and locked_by in (select id from @schema.howdah_nodes where ${IS_ALIVE})
+     order by job_queue_id is null, started_at, id limit 5
+   ) as job
+   order by job_queue_id is null, started_at, job.id`,
+);
+
+/** Up to five of the jobs that live Howdah nodes have run for over five minutes: first those in named queues. */
+export function findLongRuns(db: Queryable): Promise<LongRun[]> {
+  return db.query(LONG_RUNS);
 }
 
 const LIVE_TASKS = adHoc(

@@ -1,4 +1,5 @@
 import { HowdahError } from "../support/errors.ts";
+import { shellWord } from "../support/shell-word.ts";
 import { onlyRow } from "./database.ts";
 import type { Operation, Queryable } from "./database.ts";
 import { SQLSTATE } from "./errors.ts";
@@ -29,6 +30,8 @@ export interface SchemaState {
   readonly applied: readonly { id: number; hash: string }[];
   /** Whether this release's version of sql/ is installed. */
   readonly hasFunctions: boolean;
+  /** An older release has installed itself later, and pointed the public functions that it knows at its own. */
+  readonly hasMixedFunctions: boolean;
   /** Howdah's own, on the jobs table. */
   readonly validIndexes: readonly string[];
   readonly invalidIndexes: readonly string[];
@@ -64,6 +67,9 @@ const FIND_TABLES: Operation = {
                select proowner from pg_proc where proname ~ '^howdah_' and pronamespace = schema.oid
              ) as ours where ours.relowner <> jobs.relowner
            ) as has_other_owner,
+           (select count(distinct substring(prosrc from 'howdah_\\w+_([0-9a-f]{8})\\(')) > 1 from pg_proc
+            where proname ~ '^howdah_' and proname !~ '_[0-9a-f]{8}$' and pronamespace = (select oid from schema))
+             as has_mixed_functions,
            exists (select from jobs where row_security_active(oid)
              and not exists (select from pg_policy where polrelid = jobs.oid)) as is_hidden,
            array(select name from index where name ~ '^howdah' and indisvalid) as valid_indexes,
@@ -103,6 +109,7 @@ interface Tables {
   /** The owner of a ledger that this login may not read. */
   withheld_by: string | null;
   has_other_owner: boolean;
+  has_mixed_functions: boolean;
   is_hidden: boolean;
   valid_indexes: string[];
   invalid_indexes: string[];
@@ -134,6 +141,7 @@ export async function readSchemaState(db: Queryable, schema: Schema): Promise<Sc
     hasFunctions:
       has("howdah_function_sets") &&
       (await db.query(FIND_FUNCTIONS, [currentFunctions().version])).length > 0,
+    hasMixedFunctions: found.has_mixed_functions,
     validIndexes: found.valid_indexes,
     invalidIndexes: found.invalid_indexes,
   };
@@ -197,11 +205,10 @@ export function pendingMigrations(
     throw breakingRevisionError(state.lastBreakingRevision);
   }
   if (isTooOld(state)) {
-    const shellWord = `'${schema.name.replaceAll("'", "'\\''")}'`;
     throw new HowdahError(
       `The schema ${schema.quoted} has graphile-worker's revision ${state.revision}; Howdah needs ` +
         `${OLDEST_REVISION} or later. Stop the old workers, then upgrade it with: ` +
-        `npx graphile-worker@0.18 --schema-only --schema ${shellWord} --connection "$DATABASE_URL"`,
+        `npx graphile-worker@0.18 --schema-only --schema ${shellWord(schema.name)} --connection "$DATABASE_URL"`,
     );
   }
   return migrations.filter(({ id, name, hash, indexName }) => {

@@ -2,11 +2,9 @@
 
 import type { Server } from "../db/doctor/server.ts";
 import type { Schema } from "../db/schema.ts";
+import { isPlain, shellWord, UNPRINTABLE } from "../support/shell-word.ts";
 import type { Command } from "./report.ts";
 
-const UNPRINTABLE = /[\p{Cc}\u2028-\u202E\u2066-\u2069]/gu;
-
-const isPlain = (text: string): boolean => text.search(UNPRINTABLE) < 0;
 const hex = (character: string): string => character.charCodeAt(0).toString(16).padStart(4, "0");
 
 export function identifier(name: string): string {
@@ -19,13 +17,6 @@ export function literal(text: string): string {
   const quoted = `'${text.replaceAll("'", "''")}'`;
   if (isPlain(text) && !text.includes("\\")) return quoted;
   return `E${quoted.replaceAll("\\", "\\\\").replace(UNPRINTABLE, (each) => `\\u${hex(each)}`)}`;
-}
-
-export function shellWord(text: string): string {
-  if (/^\w[\w.-]*$/.test(text)) return text;
-  if (isPlain(text)) return `'${text.replaceAll("'", "'\\''")}'`;
-  const bytes = (each: string): string => Buffer.from(each).toString("hex").replace(/../g, "\\x$&");
-  return `$'${text.replace(/['\\]/g, "\\$&").replace(UNPRINTABLE, bytes)}'`;
 }
 
 export function inSchema(schema: Schema, name: string): string {

@@ -166,6 +166,12 @@ describeWithProgram("chromium", "the dashboard", (chromium) => {
     await page.getByText("Rescheduled 1 job.").waitFor();
     expect(await queue.count("@schema.jobs where run_at > '2998-01-01'")).toBe(1);
 
+    await visit(page, "jobs?task=chrage");
+    await button(page, "Reschedule all").click();
+    await page.getByLabel("Move to the task").fill("refund");
+    await button(page.getByRole("dialog"), "Reschedule them").click();
+    await until(() => queue.count("@schema.jobs where task_identifier = 'refund'"));
+
     isBroken = false;
     await link(page, "Errors").click();
     await link(page, "No order 2").click();

@@ -251,3 +251,18 @@ test("functions are installed beside other releases', which go once nobody has c
     await queue.count("@schema.howdah_function_sets where used_at > now() - interval '1h'"),
   ).toBe(1);
 });
+
+test("a node takes back a public function that an older release has installed over its own", async () => {
+  const queue = await testQueue();
+  const [{ text }] = await queue.query(
+    `select pg_get_functiondef(oid) as text from pg_proc
+     where pronamespace = $1::regnamespace and proname = 'howdah_add_job' and pronargs = 9`,
+    [queue.quoted],
+  );
+  const older = text.replace(/(howdah_add_job_with_)\w+/, "$1aaaaaaaa");
+  await queue.pool.query(`begin; set local check_function_bodies = off; ${older}; commit`);
+  await startNode(queue);
+  expect(await queue.query("select id::integer from @schema.howdah_add_job('idle')")).toEqual([
+    { id: 1 },
+  ]);
+});

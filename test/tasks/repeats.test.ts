@@ -118,17 +118,21 @@ test("a key decides what is a repeat, and an add that is rolled back does not co
   );
 });
 
-test("a debounced job that has failed waits again", async () => {
-  const { utils, queue } = await withTask({
-    jobKeyPath: "doc",
-    debounce: { wait: "10m", max: "20m" },
-  });
-  await utils.addJob("it", { doc: 1 });
-  await queue.query(
-    "update @schema._private_jobs set attempts = 1, created_at = now() - interval '1h'",
-  );
-  expect(minutesAway(await utils.addJob("it", { doc: 1 }))).toBe(10);
-});
+test.each([
+  [["doc"], "attempts = 1"],
+  [[], "attempts = 1"],
+  [[], "attempts = 0"],
+])(
+  "a debounced job (key: %j) that has failed or snoozed (%s) waits again",
+  async ([jobKeyPath], change) => {
+    const { utils, queue } = await withTask({ jobKeyPath, debounce: { wait: "10m", max: "20m" } });
+    await utils.addJob("it", { doc: 1 });
+    await queue.query(
+      `update @schema._private_jobs set ${change}, created_at = now() - interval '1h', run_at = now() + interval '1h'`,
+    );
+    expect(minutesAway(await utils.addJob("it", { doc: 1 }))).toBe(10);
+  },
+);
 
 test.each([{}, { queueName: "q" }])(
   "bulk adds of the same events in opposite orders add each once, with %j",

@@ -1,3 +1,5 @@
+import { mayBeDead } from "../../support/old-locks.ts";
+import { now } from "../clock.ts";
 import { age, plural } from "../format.ts";
 import type { ErrorGroup, Overview } from "../replies.ts";
 import type { View } from "../page.ts";
@@ -21,7 +23,7 @@ export function attentionCard(overview: Overview, errors: readonly ErrorGroup[])
 }
 
 function concernsOf(
-  { tasks, nodes, pauses, countLimit }: Overview,
+  { tasks, nodes, pauses, longRuns, countLimit }: Overview,
   errors: readonly ErrorGroup[],
 ): View[] {
   const served = new Set(nodes.flatMap((node) => (node.alive ? node.tasks : [])));
@@ -39,6 +41,18 @@ function concernsOf(
       const text = `${hostname ?? id} has no heartbeat, and holds ${plural(lockedJobs, "job")}`;
       return concern("Lost node", "bad", id, link(text, "nodes"));
     });
+  const stale = nodes
+    .filter((node) => mayBeDead(node, now()))
+    .map(({ id, lockedJobs, oldestLockAt }) => {
+      const text = `${id} holds ${plural(lockedJobs, "job")}, and has had a lock for ${age(oldestLockAt)}`;
+      return concern("Old lock", "warn", id, link(text, "nodes"));
+    });
+  const long = longRuns.map(({ id, task, startedAt, queueName, heldUp }) => {
+    const others =
+      heldUp > 0 ? `, and holds up ${plural(heldUp, "job", 1_000)} in ${queueName ?? ""}` : "";
+    const text = `Job ${id} of ${task} has run for ${age(startedAt)}${others}`;
+    return concern("Long job", "warn", id, link(text, `jobs/${id}`));
+  });
   const unserved = tasks
     .filter(({ task, queued, paused }) => queued > 0 && !paused && !served.has(task))
     .map(({ task, queued }) => {
@@ -68,5 +82,5 @@ function concernsOf(
       const text = `${task} has ${plural(count, "dead letter", countLimit)}`;
       return concern("Dead", "bad", task, link(text, "dead-letters", { task }));
     });
-  return [...lost, ...unserved, ...paused, ...retrying, ...failed, ...dead];
+  return [...lost, ...stale, ...long, ...unserved, ...paused, ...retrying, ...failed, ...dead];
 }

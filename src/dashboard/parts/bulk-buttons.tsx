@@ -9,12 +9,12 @@ const CHANGES = {
   Retry: {
     done: "Retried",
     states: ["queued", "scheduled", "retrying", "failed", "dead"],
-    consequence: "They run now. Those without attempts get them all back.",
+    consequence: "They run now, and those without attempts get them all back.",
   },
   Reschedule: {
     done: "Rescheduled",
     states: ["queued", "scheduled", "retrying"],
-    consequence: "They become due at this time, in your time zone.",
+    consequence: "Give them another time, in your time zone, or another task, or both.",
   },
   Cancel: {
     done: "Cancelled",
@@ -25,12 +25,22 @@ const CHANGES = {
 
 type Verb = keyof typeof CHANGES;
 
-const TIME_FIELD = (
+const PLACE_FIELDS = [
   <label>
     Run at
-    <input name="runAt" type="datetime-local" required />
-  </label>
-);
+    <input name="runAt" type="datetime-local" />
+  </label>,
+  <label>
+    Move to the task
+    <input
+      name="toTask"
+      maxLength={128}
+      autocapitalize="off"
+      autocomplete="off"
+      spellcheck={false}
+    />
+  </label>,
+];
 
 /** Buttons that change every job that matches the filter, after saying how many those are. */
 export function bulkButtons(context: Context, filter: Query): View {
@@ -79,10 +89,14 @@ async function change(
     consequence,
     verb: `${verb} them`,
     isHarmless: verb !== "Cancel",
-    fields: isTimed && TIME_FIELD,
+    fields: isTimed && PLACE_FIELDS,
   });
   if (answers === undefined) return undefined;
   // From `start`, since jobs that arrive while the question is open are not among those that were agreed to.
-  const changed = await send({ runAt: answers.runAt && new Date(answers.runAt) }, start);
+  const { runAt, toTask } = answers;
+  const changed = await send(
+    { runAt: runAt ? new Date(runAt) : undefined, toTask: toTask || undefined },
+    start,
+  );
   return `${done} ${plural(changed.count, "job")}.`;
 }

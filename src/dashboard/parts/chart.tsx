@@ -82,16 +82,24 @@ function optionsFor(element: HTMLElement, series: readonly Series[]): uPlot.Opti
     series: [
       {
         label: "At",
-        value: (_chart, time: number | null) => (time === null ? "–" : clockTime(time)),
+        value: legendValue(clockTime),
       },
       ...series.map(({ name, tone }) => ({
         label: name,
         width: 1.75,
         stroke: () => colourOf(tone === "busy" ? "accent" : tone),
         fill: () => colourOf(tone === "busy" ? "accent" : tone).replace(")", ", 0.1)"),
-        value: (_chart: uPlot, value: number | null) => (value === null ? "–" : compact(value)),
+        value: legendValue(compact),
       })),
     ],
+  };
+}
+
+/** The value under the pointer, or the latest while the pointer is elsewhere. */
+function legendValue(format: (value: number) => string): uPlot.Series.Value {
+  return (chart, _value, series, point) => {
+    const value = chart.data[series]?.at(point ?? -1);
+    return typeof value === "number" ? format(value) : "–";
   };
 }
 

@@ -21,8 +21,15 @@ export const CLUSTER_ROUTES: readonly Route[] = [
   {
     method: "GET",
     path: "/overview",
-    summary: "Depth, tasks, nodes and pauses at once",
-    reply: reply("The overview", { depth: integer, tasks, nodes, pauses, countLimit: integer }),
+    summary: "Depth, tasks, nodes, pauses and long jobs at once",
+    reply: reply("The overview", {
+      depth: integer,
+      tasks,
+      nodes,
+      pauses,
+      longRuns: list(schemas.longRun),
+      countLimit: integer,
+    }),
     handle: ({ admin }) => admin.overview(),
   },
   {

@@ -71,7 +71,7 @@ const jobRoutes: Route[] = [
   {
     method: "POST",
     path: "/jobs/:id/reschedule",
-    summary: "Give a waiting job another time or priority",
+    summary: "Give a waiting job another time, priority or task",
     id: jobId,
     body: object(schemas.newPlace),
     reply: reply("rescheduled", { result: text }),

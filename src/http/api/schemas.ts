@@ -61,7 +61,7 @@ export const jobFilter = {
   errorGroup: { ...name, description: "From GET /errors" },
   payload: { ...phrase, description: "A field and its value, such as user.id=7" },
 };
-export const newPlace = { runAt: time, priority };
+export const newPlace = { runAt: time, priority, toTask: name };
 export const bulkRequest = {
   ...jobFilter,
   retrying: boolean,
@@ -86,6 +86,14 @@ export const errorGroup = reply("Jobs with much the same error", {
   retrying: integer,
   failed: integer,
   dead: integer,
+});
+
+export const longRun = reply("A job that has run for over five minutes", {
+  id: jobId,
+  task: text,
+  startedAt: time,
+  queueName: orNull(text),
+  heldUp: integer,
 });
 
 export const newJob = object(
