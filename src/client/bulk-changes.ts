@@ -10,7 +10,7 @@ import type { Queryable, Transactor } from "../db/database.ts";
 import { applyToDeadLetters } from "../db/dead-letters.ts";
 import type { JobState } from "../db/job-info.ts";
 import type { JobSummary } from "../db/job-list.ts";
-import { lockMatching, searchStretch } from "../db/job-search.ts";
+import { lockMatching, searchStretch, STRETCH_ROWS } from "../db/job-search.ts";
 import type { SearchFilter } from "../db/job-search.ts";
 import { monotonicNow } from "../support/clock.ts";
 import { HowdahError } from "../support/errors.ts";
@@ -99,10 +99,19 @@ export async function changeMatching(
   const deadline = monotonicNow() + SEARCH_MS;
   const result: BulkResult = { count: 0, dryRun, start: null, next: null };
   for (let before = positionOf(cursor)?.[0]; ;) {
-    const found = await searchStretch(db, filter, { before, limit: BATCH, hasHistory: false });
+    const found = await searchStretch(db, filter, {
+      before,
+      limit: STRETCH_ROWS,
+      hasHistory: false,
+    });
     const jobs = found.jobs.filter(isMeant);
     if (jobs[0]) result.start ??= cursorOf([String(BigInt(jobs[0].id) + 1n)]);
-    result.count += dryRun ? jobs.length : await changeFound(jobs);
+    for (let at = 0; at < jobs.length; at += BATCH) {
+      const batch = jobs.slice(at, at + BATCH);
+      result.count += dryRun ? batch.length : await changeFound(batch);
+      const last = jobs[at + BATCH - 1];
+      if (last && monotonicNow() > deadline) return { ...result, next: cursorOf([last.id]) };
+    }
     if (found.next === null) return result;
     before = found.next;
     if (monotonicNow() > deadline) return { ...result, next: cursorOf([before]) };

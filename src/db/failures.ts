@@ -1,6 +1,6 @@
 import { adHoc } from "./database.ts";
 import type { Queryable } from "./database.ts";
-import { IS_RETRYING } from "./job-info.ts";
+import { newestRetrying } from "./job-info.ts";
 
 /** One failed attempt. */
 export interface Failure {
@@ -60,7 +60,7 @@ const GROUPS = adHoc(
           count(*) filter (where kind = 'failed')::integer as failed,
           count(*) filter (where kind = 'dead')::integer as dead
    from (
-     ${newest("retrying", TASK_NAME, `${LIVE} and ${IS_RETRYING}`)} union all
+     ${newest("retrying", TASK_NAME, `${newestRetrying(GROUPED_JOBS, "true")} as job`)} union all
      ${newest("failed", TASK_NAME, `${LIVE} and attempts >= max_attempts and num_nonnulls(locked_at) = 0`)} union all
      ${newest("dead", "task_identifier", "@schema.howdah_dead_letters where ($1::text is null or task_identifier = $1)")}
    ) as job

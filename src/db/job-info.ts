@@ -72,6 +72,13 @@ export const IS_WAITING = `job.run_at > now() and job.flags ? 'howdah.workflow' 
 export const IS_RETRYING = `job.last_error is not null and job.attempts > 0 and job.attempts < job.max_attempts
   and num_nonnulls(job.locked_at) = 0 and (${IS_WAITING}) is not true`;
 
+/** A table that has each task's newest retrying jobs, or those of the task $1. Their index is in order only within a task. */
+export const newestRetrying = (limit: number, condition: string): string => `(
+  select job.id, job.task_id, job.last_error from @schema._private_tasks as task, lateral (
+    select id, task_id, last_error from @schema._private_jobs as job where task_id = task.id and ${IS_RETRYING} and ${condition}
+    order by task_id desc, id desc limit ${limit}
+  ) as job where $1::text is null or identifier = $1)`;
+
 /** Of a job in the queue. */
 export const STARTED_AT = `case when job.locked_at is not null then coalesce(
   (select started_at from @schema.howdah_long_runs where job_id = job.id and locked_at = job.locked_at), job.locked_at) end`;

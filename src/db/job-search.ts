@@ -4,7 +4,13 @@
 import { adHoc, onlyRow } from "./database.ts";
 import type { Operation, Queryable } from "./database.ts";
 import { errorGroupOf, TASK_NAME } from "./failures.ts";
-import { FROM_DEAD_LETTERS, FROM_HISTORY, FROM_QUEUE, IS_RETRYING } from "./job-info.ts";
+import {
+  FROM_DEAD_LETTERS,
+  FROM_HISTORY,
+  FROM_QUEUE,
+  IS_RETRYING,
+  newestRetrying,
+} from "./job-info.ts";
 import { EXHAUSTED, KEPT, LIVE, SUMMARY } from "./job-list.ts";
 import type { JobSummary, ListFilter } from "./job-list.ts";
 
@@ -22,7 +28,7 @@ export interface Stretch {
   readonly next: string | null;
 }
 
-const STRETCH_ROWS = 20_000;
+export const STRETCH_ROWS = 20_000;
 
 interface Source {
   readonly table: string;
@@ -76,10 +82,13 @@ export async function searchStretch(
 ): Promise<Stretch> {
   const sources = sourcesOf(filter, hasHistory);
   if (sources.length === 0) return { jobs: [], next: null };
-  const ends = sources.map(
-    ({ table, narrowed }) => `(
-      select id from @schema.${table} as job where ${narrowed} and ${BELOW} order by id desc offset ${STRETCH_ROWS} limit 1)`,
-  );
+  const ends = sources.map(({ table, narrowed }) => {
+    const rows =
+      filter.retrying && filter.key === undefined
+        ? `${newestRetrying(STRETCH_ROWS + 1, BELOW)} as job`
+        : `@schema.${table} as job where ${narrowed} and ${BELOW}`;
+    return `(select id from ${rows} order by id desc offset ${STRETCH_ROWS} limit 1)`;
+  });
   // The server must be told the type of a parameter that is not used.
   const measure = `select greatest(${ends.join()})::text as floor, $1::text, $2::text, $4::text`;
   const values = [filter.task, filter.queueName, before, filter.key];

@@ -214,7 +214,7 @@ export class Tracing {
 
   #provider(): Sdk {
     const provider = this.#api.trace.getTracerProvider() as { getDelegate?: () => object };
-    return (provider.getDelegate?.() ?? provider) as object;
+    return provider.getDelegate?.() ?? provider;
   }
 
   #start(

@@ -24,7 +24,7 @@ export const errorsPage: Page = {
             title: "Error",
             kind: "wide",
             cell: ({ task, errorGroup, example, exampleId }) => [
-              link(example, "jobs", { task, errorGroup }),
+              <div class="excerpt">{link(example, "jobs", { task, errorGroup })}</div>,
               detail(link(`See its stack, in job ${exampleId}`, `jobs/${exampleId}`)),
             ],
           },
