@@ -1,6 +1,6 @@
 // `npm run check-package`: installs the package as users do, outside the checkout, and runs it on each
-// Node release that it supports. It needs the npm registry. The git URL gives what is committed.
-// Arguments name the projects to try; without any, all are.
+// Node release that it supports. It needs the npm registry, and micromamba to get Node from conda-forge.
+// The git URL gives what is committed. Arguments name the projects to try; without any, all are.
 import { exec } from "node:child_process";
 import { mkdir, mkdtemp, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
@@ -51,9 +51,10 @@ await runScript("package check", async (signal) => {
   }
 
   async function installNodes(): Promise<void> {
-    const binary = `node-${process.platform}-${process.arch}`;
-    const names = NODE_RELEASES.map((release) => `node${release}@npm:${binary}@${release}`);
-    await shell(folder, `npm install --prefix nodes --no-bin-links ${names.join(" ")}`);
+    for (const release of NODE_RELEASES) {
+      const channel = "--override-channels -c conda-forge";
+      await shell(folder, `micromamba create -y -p ./node${release} ${channel} nodejs=${release}`);
+    }
   }
 
   async function install(
@@ -83,7 +84,7 @@ await runScript("package check", async (signal) => {
       await pool.query(`create database "${database}"`);
       const env = {
         DATABASE_URL: Object.assign(new URL(url), { pathname: database }).href,
-        PATH: `${folder}/nodes/node_modules/node${release}/bin`,
+        PATH: `${folder}/node${release}/bin`,
       };
       for (const command of checks)
         await shell(cwd, command, { ...env, PORT: String(await freePort()) });
