@@ -19,6 +19,8 @@ begin
   loop
     continue when not @schema.howdah_seize_node(silent.id, silent.lease_timeout / 2);
     node_id := silent.id;
+    -- They could no longer commit. See howdah_tie_to_node.
+    perform @schema.howdah_end_lock_holders(@schema.howdah_node_lock(silent.id || ' handlers'), '0');
 
     update @schema._private_jobs
     set locked_at = null, locked_by = null, attempts = attempts - 1,

@@ -8,13 +8,7 @@ begin
   if pg_try_advisory_xact_lock(lock_key) then
     return true;
   end if;
-  perform pg_terminate_backend(held.pid)
-  from pg_locks as held
-  join pg_stat_activity as backend on backend.pid = held.pid
-  where held.locktype = 'advisory' and held.mode = 'ShareLock' and held.granted
-    and (held.classid::bigint << 32) | held.objid::bigint = lock_key
-    and backend.usename = current_user
-    and backend.xact_start < clock_timestamp() - patience;
+  perform @schema.howdah_end_lock_holders(lock_key, patience);
   return false;
 end
 $body$;

@@ -2,7 +2,7 @@ import { onClient } from "../db/callers-client.ts";
 import { borrow, patient } from "../db/clients.ts";
 import type { ClientSource, WithPgClient } from "../db/clients.ts";
 import { Database } from "../db/database.ts";
-import { completeHeldJob, saveProgress } from "../db/held.ts";
+import { completeHeldJob, saveProgress, tieToNode } from "../db/held.ts";
 import { findQueueName } from "../db/names.ts";
 import { Schema } from "../db/schema.ts";
 import type { Logger } from "../support/logger.ts";
@@ -92,8 +92,9 @@ function databaseHelpers(
     addJobs: (specs, preserveRunAt, options) =>
       producer.addJobs(specs, preserveRunAt, options?.client),
     saveProgress: (jobId, nodeId, progress) => saveProgress(db, jobId, nodeId, progress),
-    completeWith: (work, completionOf) =>
+    completeWith: (nodeId, work, completionOf) =>
       db.transaction(async (transaction, client) => {
+        await tieToNode(transaction, nodeId);
         const result = await work(client);
         if (await completeHeldJob(transaction, completionOf(result))) return result;
         throw new Error("This node no longer holds the job, so its transaction was rolled back.");

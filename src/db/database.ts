@@ -1,4 +1,5 @@
 import pg from "pg";
+import type { CustomTypesConfig, PoolClient, QueryConfig } from "pg";
 
 import { monotonicNow, settlesWithin } from "../support/clock.ts";
 import type { Logger } from "../support/logger.ts";
@@ -103,7 +104,7 @@ export class Database implements Queryable {
   }
 
   async transaction<T>(
-    work: (transaction: Queryable, client: pg.PoolClient) => Promise<T>,
+    work: (transaction: Queryable, client: PoolClient) => Promise<T>,
   ): Promise<T> {
     // The owner of a connection may have a transaction open on it, which is not ours to end.
     const isNested = this.#source.isOwnersClient && (await isInTransaction(this));
@@ -136,7 +137,7 @@ export class Database implements Queryable {
     return { label: operation.name, config: { text, values, name, types: typesOf(operation) } };
   }
 
-  async #send<Row>(client: pg.PoolClient, discard: () => void, sent: Statement): Promise<Row[]> {
+  async #send<Row>(client: PoolClient, discard: () => void, sent: Statement): Promise<Row[]> {
     const { deadlineMs } = this.#options;
     const reply = client.query(sent.config);
     if (!(await settlesWithin(reply, deadlineMs)) && !(await settlesWithin(reply, LATE_READ_MS))) {
@@ -163,7 +164,7 @@ export class Database implements Queryable {
   }
 }
 
-function typesOf({ parseJson }: Operation): pg.CustomTypesConfig | undefined {
+function typesOf({ parseJson }: Operation): CustomTypesConfig | undefined {
   const { builtins, getTypeParser } = pg.types;
   return (
     parseJson && {
@@ -180,7 +181,7 @@ interface Statements {
 
 interface Statement {
   readonly label: string;
-  readonly config: pg.QueryConfig;
+  readonly config: QueryConfig;
 }
 
 /** The statement may still commit. */

@@ -12,6 +12,13 @@ export interface Completion {
   readonly keepMs: number;
 }
 
+const TIE: Operation = { name: "tie to node", sql: "select @schema.howdah_tie_to_node($1)" };
+
+/** Call it before a handler's own statements. The transaction is then ended if the node is given up for dead. */
+export async function tieToNode(transaction: Queryable, nodeId: string): Promise<void> {
+  await transaction.query(TIE, [nodeId]);
+}
+
 const COMPLETE_HELD: Operation = {
   name: "complete in transaction",
   sql: "select @schema.howdah_complete_held($1, $2, $3, $4, $5, $6) as is_held",

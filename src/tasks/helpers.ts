@@ -52,7 +52,7 @@ const LAZY_HELPERS = {
   completeInTransaction:
     ({ active }) =>
     <Result>(work: (client: PoolClient) => Promise<Result>) =>
-      active.resources.helpers.completeWith(work, (result) =>
+      active.resources.helpers.completeWith(active.context.nodeId, work, (result) =>
         active.completion(result, active.services.logger),
       ),
 } satisfies { [Key in keyof JobHelpers]?: (source: Source) => JobHelpers[Key] };

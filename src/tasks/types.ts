@@ -161,6 +161,7 @@ export interface DatabaseHelpers extends Omit<Helpers, "logger"> {
   readonly db: Database;
   readonly saveProgress: (jobId: string, nodeId: string, progress: string) => Promise<void>;
   readonly completeWith: <Result>(
+    nodeId: string,
     work: (client: PoolClient) => Promise<Result>,
     completionOf: (result: Result) => Completion,
   ) => Promise<Result>;

@@ -6,6 +6,7 @@ import { parseFields } from "../config/fields.ts";
 import { date, period } from "../config/values.ts";
 import type { Duration } from "../config/values.ts";
 import type { Database } from "../db/database.ts";
+import { tieToNode } from "../db/held.ts";
 import * as store from "../db/steps.ts";
 import type { FinishedStep, Hold, Receipt, StepKind, StoredStep, Wait } from "../db/steps.ts";
 import { monotonicNow } from "../support/clock.ts";
@@ -86,6 +87,7 @@ export class JobSteps {
     if (stored) return decodeValue(stored.value);
     let failure: { error: unknown } | undefined;
     const committed = this.#db.transaction(async (transaction, client) => {
+      await tieToNode(transaction, this.hold.nodeId);
       const step = await this.#perform(name, "transaction", () => work(client)).catch(
         (error: unknown) => {
           failure = { error };

@@ -1,4 +1,5 @@
 // An application that is shipped as one file. `npm run check-package` also tries webpack and Jest.
+import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 
 import { build } from "esbuild";
@@ -58,4 +59,14 @@ describe.each(["cjs", "esm"])("a bundle in the format %s", (format) => {
     const { stdout } = await runBundled(program(IMPORTS.imports, "threads: 1"), format);
     expect(stdout).toMatch(/threads needs its files. Leave the package "howdah" external/);
   });
+});
+
+test("no type declaration needs esModuleInterop for pg", () => {
+  const folder = new URL("../../dist/types/", import.meta.url);
+  const texts = readdirSync(folder, { recursive: true })
+    .filter((name) => name.endsWith(".d.ts"))
+    .map((name) => [name, readFileSync(new URL(name, folder), "utf8")]);
+  expect(
+    texts.filter(([, text]) => /^import (type )?pg\b/m.test(text)).map(([name]) => name),
+  ).toEqual([]);
 });

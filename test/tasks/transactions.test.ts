@@ -1,10 +1,11 @@
-import { runTaskListOnce } from "howdah";
+import { defineWorkflow, runTaskListOnce } from "howdah";
 import { describe, expect, onTestFinished, test } from "vitest";
 
 import { definedTasks, utilsFor } from "../support/application.ts";
+import { proxied } from "../support/network.ts";
 import { MODES, recordingLogger, spawnNode, startNode } from "../support/nodes.ts";
 import { testQueue, times } from "../support/queue.ts";
-import { until } from "../support/wait.ts";
+import { gate, until } from "../support/wait.ts";
 
 test.each([
   ["commit", 3],
@@ -86,6 +87,41 @@ describe.each(MODES)("completeInTransaction, $mode", ({ threads }) => {
     ]);
   });
 });
+
+test.each(["completeInTransaction", "step.transaction"])(
+  "a node that is cut off in %s does not keep the next run from its rows",
+  async (kind) => {
+    const db = await testQueue();
+    await db.query("create table @schema.payments (invoice integer primary key)");
+    const hasWritten = gate();
+    const done = gate();
+    const tasksWith = (then) => {
+      const work = (client) =>
+        client.query(`insert into ${db.quoted}.payments values (1)`).then(then);
+      return {
+        pay:
+          kind === "step.transaction"
+            ? defineWorkflow("pay", { run: (_, { step }) => step.transaction("pay", work) })
+            : (_, { completeInTransaction }) => completeInTransaction(work),
+      };
+    };
+    const { proxy, db: through } = await proxied(db);
+    const taskList = tasksWith(() => (hasWritten.open(), done.opened));
+    await startNode(through, { taskList, leaseTimeout: "1s" });
+    await db.add({ task: "pay" });
+    await hasWritten.opened;
+    const lost = proxy.connections();
+    proxy.intercept(() => "lose-silently");
+    for (const connection of lost) connection.swallow();
+
+    await startNode(db, { taskList: tasksWith(() => 1), leaseTimeout: "1s" });
+    await db.drained();
+    expect(await db.count("@schema.payments")).toBe(1);
+    proxy.intercept(() => "pass");
+    for (const connection of proxy.connections()) connection.cut();
+    done.open();
+  },
+);
 
 test("completeInTransaction stays inside the transaction of the client that it runs on", async () => {
   const db = await testQueue();
