@@ -4,12 +4,14 @@ import type { AddressInfo, Socket } from "node:net";
 
 /** One client's connection through the proxy. */
 export interface ProxiedConnection {
-  /** Whether the client has sent this text. */
+  /** Whether the client has sent this text, early on or last of all. */
   hasSent(text: string): boolean;
   /** Closes both ends. */
   cut(): void;
   /** Passes nothing more either way, and closes nothing: a peer that vanished. */
   swallow(): void;
+  /** For how long it has passed nothing; 0 if it still does. */
+  swallowedMs(): number;
 }
 
 /**
@@ -46,7 +48,7 @@ export async function startFaultProxy(databaseUrl: string): Promise<FaultProxy> 
   function relay(client: Socket, { hostname, port }: URL): void {
     const server = connect({ host: hostname, port: Number(port || 5432), noDelay: true });
     let sent = "";
-    let isRelaying = true;
+    let swallowedAt: number | undefined;
     const connection: ProxiedConnection = {
       hasSent: (text) => sent.includes(text),
       cut() {
@@ -55,16 +57,17 @@ export async function startFaultProxy(databaseUrl: string): Promise<FaultProxy> 
         server.destroy();
       },
       swallow() {
-        isRelaying = false;
+        swallowedAt ??= performance.now();
         server.unpipe(client).resume();
       },
+      swallowedMs: () => (swallowedAt === undefined ? 0 : performance.now() - swallowedAt),
     };
     open.add(connection);
 
     client.on("data", (bytes) => {
-      if (!isRelaying) return;
       const request = bytes.toString("latin1");
-      if (sent.length < REMEMBERED_CHARACTERS) sent += request;
+      sent = sent.slice(0, REMEMBERED_CHARACTERS) + request;
+      if (swallowedAt !== undefined) return;
       const fate = decide(request);
       if (fate === "pass") return void server.write(bytes);
 
@@ -84,7 +87,7 @@ export async function startFaultProxy(databaseUrl: string): Promise<FaultProxy> 
     for (const socket of [client, server]) {
       socket.on("error", () => socket.destroy());
       socket.on("close", () => {
-        if (!isRelaying) return;
+        if (swallowedAt !== undefined) return;
         open.delete(connection);
         server.destroy();
         client.end();

@@ -1,3 +1,5 @@
+import { setMaxListeners } from "node:events";
+
 /** Work that goes on side by side. The first failure aborts `signal`, with itself as the reason. */
 export class Activities {
   readonly signal: AbortSignal;
@@ -7,6 +9,7 @@ export class Activities {
   constructor(interruption?: AbortSignal) {
     const own = this.#controller.signal;
     this.signal = interruption ? AbortSignal.any([interruption, own]) : own;
+    setMaxListeners(0, this.signal);
   }
 
   add(work: Promise<unknown>): void {

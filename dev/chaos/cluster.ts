@@ -7,7 +7,7 @@ import type { EmbeddedPostgres } from "../postgres.ts";
 import type { RedisPair } from "../redis-pair.ts";
 import { type ChaosDatabase, STOCK_APPLICATION_NAME } from "./database.ts";
 import type { Life } from "./evidence.ts";
-import { LEASE_TIMEOUT_MS, SHUTDOWN_TIMEOUT_MS } from "./timing.ts";
+import { KEEPALIVE_MS, LEASE_TIMEOUT_MS, SHUTDOWN_TIMEOUT_MS } from "./timing.ts";
 import { Turns } from "./turns.ts";
 import { WorkerProcess } from "./worker-process.ts";
 
@@ -66,6 +66,7 @@ export class Cluster {
   readonly #folders: Folders;
   readonly #nodes = new Map<NodeName, ClusterNode>();
   readonly #processes: WorkerProcess[] = [];
+  readonly #keepalive = setInterval(() => this.#dropLostHandlers(), 250).unref();
 
   constructor({ postgres, redis }: Servers, database: ChaosDatabase, folders: Folders) {
     this.postgres = postgres;
@@ -101,8 +102,25 @@ export class Cluster {
   /** Ends every process, and returns the lives of all that there have been. */
   async stop(signal: "SIGTERM" | "SIGKILL"): Promise<Life[]> {
     await Promise.all(this.#processes.map((each) => each.end(signal)));
+    clearInterval(this.#keepalive);
     await Promise.all([...this.#nodes.values()].map(({ proxy }) => proxy.close()));
     return Promise.all(this.#processes.map((each) => each.ended));
+  }
+
+  /**
+   * A handler's own statements have no deadline but TCP's keepalive, whose probes the proxy would answer. So this
+   * stands in for it. Howdah's own connections get no such help.
+   */
+  #dropLostHandlers(): void {
+    for (const { proxy } of this.#nodes.values()) {
+      for (const connection of proxy.connections()) {
+        if (connection.swallowedMs() < KEEPALIVE_MS) continue;
+        if (
+          ["chaos_", "howdah_tie_to_node", "howdah_signal"].some((text) => connection.hasSent(text))
+        )
+          connection.cut();
+      }
+    }
   }
 
   #spawn(node: NodeName, proxy: FaultProxy): WorkerProcess {
