@@ -108,16 +108,13 @@ export class Cluster {
   }
 
   /**
-   * A handler's own statements have no deadline but TCP's keepalive, whose probes the proxy would answer. So this
-   * stands in for it. Howdah's own connections get no such help.
+   * On the handlers' connections, the first thing to notice a loss is TCP's keepalive, whose probes the proxy would
+   * answer. So this stands in for it. The coordinator's connections, which prepare their sessions, get no such help.
    */
   #dropLostHandlers(): void {
     for (const { proxy } of this.#nodes.values()) {
       for (const connection of proxy.connections()) {
-        if (connection.swallowedMs() < KEEPALIVE_MS) continue;
-        if (
-          ["chaos_", "howdah_tie_to_node", "howdah_signal"].some((text) => connection.hasSent(text))
-        )
+        if (connection.swallowedMs() > KEEPALIVE_MS && !connection.hasSent("pg_stat_get_activity"))
           connection.cut();
       }
     }
