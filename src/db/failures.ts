@@ -1,6 +1,6 @@
 import { adHoc } from "./database.ts";
 import type { Queryable } from "./database.ts";
-import { newestRetrying } from "./job-info.ts";
+import { newestRetrying, TASK_NAME } from "./job-info.ts";
 
 /** One failed attempt. */
 export interface Failure {
@@ -49,7 +49,6 @@ export const errorGroupOf = (taskName: string): string =>
 
 const newest = (kind: string, task: string, source: string): string => `(
   select '${kind}' as kind, id, ${task} as task, last_error from ${source} order by id desc limit ${GROUPED_JOBS})`;
-export const TASK_NAME = "(select identifier from @schema._private_tasks where id = job.task_id)";
 const LIVE = `@schema._private_jobs as job
   where ($1::text is null or task_id = (select id from @schema._private_tasks where identifier = $1))`;
 

@@ -64,6 +64,8 @@ const COMMON = `
   job.key, job.flags, job.last_error as "lastError", job.created_at as "createdAt",
   job.run_at as "runAt", (select progress from @schema.howdah_progress where job_id = job.id)`;
 
+export const TASK_NAME = "(select identifier from @schema._private_tasks where id = job.task_id)";
+
 export const IS_WAITING = `job.run_at > now() and job.flags ? 'howdah.workflow' and exists (
   select from @schema.howdah_steps
   where job_id = job.id and state = 'waiting' and (job.run_at = wakes_at or job.run_at >= '9999-01-01'))`;
@@ -93,7 +95,7 @@ const attemptsMade = (isEnded: string): string => `
 /** Each selects the columns of a JobInfo from a table that it calls `job`. */
 export const FROM_QUEUE = `
   select ${COMMON}, ${attemptsMade("job.locked_at is null")}, ${IS_RETRYING} as retrying,
-         (select identifier from @schema._private_tasks where id = job.task_id) as task,
+         ${TASK_NAME} as task,
          (select queue_name from @schema._private_job_queues where id = job.job_queue_id) as "queueName",
          case
            when job.locked_at is not null then 'running'

@@ -3,13 +3,14 @@
 
 import { adHoc, onlyRow } from "./database.ts";
 import type { Operation, Queryable } from "./database.ts";
-import { errorGroupOf, TASK_NAME } from "./failures.ts";
+import { errorGroupOf } from "./failures.ts";
 import {
   FROM_DEAD_LETTERS,
   FROM_HISTORY,
   FROM_QUEUE,
   IS_RETRYING,
   newestRetrying,
+  TASK_NAME,
 } from "./job-info.ts";
 import { EXHAUSTED, KEPT, LIVE, SUMMARY } from "./job-list.ts";
 import type { JobSummary, ListFilter } from "./job-list.ts";

@@ -2,7 +2,7 @@
 
 import { adHoc, onlyRow } from "./database.ts";
 import type { Queryable } from "./database.ts";
-import { IS_RETRYING, STARTED_AT } from "./job-info.ts";
+import { IS_RETRYING, STARTED_AT, TASK_NAME } from "./job-info.ts";
 
 /** Counts stop here. */
 export const COUNT_LIMIT = 10_000;
@@ -162,7 +162,7 @@ export interface LongRun {
 
 const LONG_RUNS = adHoc(
   "find long runs",
-  `select job.id::text, (select identifier from @schema._private_tasks where id = job.task_id) as task,
+  `select job.id::text, ${TASK_NAME} as task,
           started_at as "startedAt",
           (select queue_name from @schema._private_job_queues where id = job.job_queue_id) as "queueName",
           (select count(*)::integer from (

@@ -3,8 +3,7 @@ import type { Context, Page, View } from "../page.ts";
 import { actions, changeButton, empty, link, moment, muted, pager } from "../parts/basics.tsx";
 import { confirmed } from "../parts/confirm.tsx";
 import { filterForm } from "../parts/filters.tsx";
-import { jobButtons } from "../parts/job-buttons.ts";
-import { JOB_COLUMNS } from "../parts/job-columns.tsx";
+import { actionsColumn, JOB_COLUMNS } from "../parts/job-columns.tsx";
 import { table } from "../parts/table.tsx";
 import type { DeadLetterCount, JobPage } from "../replies.ts";
 import type { Query } from "../route.ts";
@@ -37,11 +36,7 @@ export const deadLettersPage: Page = {
       JOB_COLUMNS.attempts,
       { title: "Failed", cell: (job) => moment(job.finishedAt) },
       JOB_COLUMNS.error,
-      context.perform && {
-        title: "Actions",
-        kind: "buttons",
-        cell: (job) => jobButtons(context, job),
-      },
+      actionsColumn(context),
     ]);
     return [
       <div class="card">

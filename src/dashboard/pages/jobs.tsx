@@ -4,8 +4,7 @@ import type { Page, View } from "../page.ts";
 import { empty, moment, muted, pager, STATE_TONES, stateBadge } from "../parts/basics.tsx";
 import { bulkButtons } from "../parts/bulk-buttons.tsx";
 import { choices, filterForm } from "../parts/filters.tsx";
-import { jobButtons } from "../parts/job-buttons.ts";
-import { JOB_COLUMNS } from "../parts/job-columns.tsx";
+import { actionsColumn, JOB_COLUMNS } from "../parts/job-columns.tsx";
 import { table } from "../parts/table.tsx";
 import type { JobPage, ListedJob } from "../replies.ts";
 import type { Query } from "../route.ts";
@@ -44,11 +43,7 @@ export const jobsPage: Page = {
             JOB_COLUMNS.attempts,
             { title: "When", cell: latestEvent },
             JOB_COLUMNS.error,
-            context.perform && {
-              title: "Actions",
-              kind: "buttons",
-              cell: (job) => jobButtons(context, job),
-            },
+            actionsColumn(context),
           ]);
     return [
       <div class="card">

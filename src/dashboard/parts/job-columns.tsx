@@ -1,6 +1,8 @@
 import { count } from "../format.ts";
+import type { Context } from "../page.ts";
 import type { ListedJob } from "../replies.ts";
 import { detail, link } from "./basics.tsx";
+import { jobButtons } from "./job-buttons.ts";
 import type { Column } from "./table.tsx";
 
 /** The columns that the lists of jobs and of dead letters share. */
@@ -27,3 +29,14 @@ export const JOB_COLUMNS = {
     ],
   },
 } satisfies Record<string, Column<ListedJob>>;
+
+/** A read-only token gets none. */
+export function actionsColumn(context: Context): Column<ListedJob> | undefined {
+  return (
+    context.perform && {
+      title: "Actions",
+      kind: "buttons",
+      cell: (job) => jobButtons(context, job),
+    }
+  );
+}
